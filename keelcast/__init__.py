@@ -1,0 +1,33 @@
+"""Forecast a ship's heave, pitch and roll from its motion sensor alone.
+
+The names in `__all__` are the public API. Everything in a submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from keelcast.drivers.sample import Quality, Sample
+    from keelcast.errors import InputError
+    from keelcast.forecast.predictor import Predictor
+    from keelcast.forecast.result import Forecast
+    from keelcast.forecast.specs import Limit, Point
+
+__all__ = ["Forecast", "InputError", "Limit", "Point", "Predictor", "Quality", "Sample"]
+
+# Loaded on first use, so that `keelcast --help` does not wait for numba.
+_HOMES = {
+    "Forecast": "forecast.result",
+    "InputError": "errors",
+    "Limit": "forecast.specs",
+    "Point": "forecast.specs",
+    "Predictor": "forecast.predictor",
+    "Quality": "drivers.sample",
+    "Sample": "drivers.sample",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'keelcast' has no attribute {name!r}")
+    return getattr(import_module(f"keelcast.{_HOMES[name]}"), name)

@@ -1,0 +1,1 @@
+"""Sensors and links: samples, telegram codecs and transports."""

@@ -1,0 +1,27 @@
+"""A recording held as columns."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from keelcast.drivers.sample import INPUTS, Quality, Sample
+
+# Column name to values, always with "t". A missing value is NaN; "quality" holds `Quality` numbers.
+Record = dict[str, NDArray[np.float64]]
+
+
+def samples(record: Record) -> Iterator[Sample]:
+    count = len(record["t"])
+    columns = [record[name].tolist() if name in record else [None] * count for name in ("t", *INPUTS)]
+    if "quality" in record:
+        columns.append([Quality(level) for level in np.nan_to_num(record["quality"]).astype(int).tolist()])
+    return map(Sample, *columns)
+
+
+def join(chunks: list[Record]) -> Record:
+    return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+
+
+def part(record: Record, rows: slice | NDArray[np.bool_]) -> Record:
+    return {name: column[rows] for name, column in record.items()}

@@ -1,0 +1,33 @@
+"""One instant of measured motion."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+CHANNELS = ("heave", "pitch", "roll")
+INPUTS = (*CHANNELS, "wave")
+UNITS = {"heave": "m", "pitch": "deg", "roll": "deg", "wave": "m"}
+
+
+class Quality(IntEnum):
+    """What the sensor says of its own reading. A larger value is worse."""
+
+    GOOD = 0
+    REDUCED = 1
+    SETTLING = 2
+    INVALID = 3
+
+
+@dataclass(slots=True)
+class Sample:
+    """Motion at time `t` (s). Leave out what the sensor does not measure.
+
+    `heave` is in metres, up. `pitch` is in degrees, bow up. `roll` is in degrees, starboard down.
+    `wave` is a wave probe's elevation in metres; it helps the forecast and is not itself forecast.
+    """
+
+    t: float
+    heave: float | None = None
+    pitch: float | None = None
+    roll: float | None = None
+    wave: float | None = None
+    quality: Quality = Quality.GOOD

@@ -1,0 +1,43 @@
+"""Slow work, run inline or on an executor, with results handed back between samples."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from typing import Any, TypeVar
+
+import numpy as np
+
+log = logging.getLogger(__name__)
+_Result = TypeVar("_Result")
+
+
+class Jobs:
+    def __init__(self, executor: Executor | None, counts: Counter[str]) -> None:
+        self._executor, self._counts = executor, counts
+        self.running: dict[str, tuple[Future[Any], Callable[[Any], None]]] = {}
+
+    def start(self, name: str, work: Callable[[], _Result], then: Callable[[_Result], None]) -> None:
+        if self._executor is not None:
+            self.running[name] = self._executor.submit(work), then
+        else:
+            self._finish(name, work, then)
+
+    def collect(self) -> None:
+        for name, (future, then) in list(self.running.items()):
+            if future.done() and self.running.pop(name, None):
+                self._finish(name, future.result, then)
+
+    def abandon(self) -> None:
+        for future, _ in self.running.values():
+            future.cancel()
+        self.running.clear()
+
+    def _finish(self, name: str, result: Callable[[], _Result], then: Callable[[_Result], None]) -> None:
+        try:
+            outcome = result()
+        except np.linalg.LinAlgError as error:  # degenerate data: the old model stands
+            self._counts["failed_tuning"] += 1
+            log.warning("tuning of %s failed: %s", name, error)
+        else:
+            then(outcome)

@@ -1,0 +1,100 @@
+"""The probability that a quantity stays inside its bounds for a whole window, by Monte Carlo.
+
+Errors at neighbouring leads go together, so per-lead probabilities cannot be multiplied. Whole
+error paths are drawn instead, with the covariance of the paths that the forecast has really made.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from keelcast.forecast.ensemble import ERROR_PATHS, Ensemble
+from keelcast.forecast.geometry import lift
+from keelcast.forecast.plan import PAST
+from keelcast.forecast.readout import Readout
+from keelcast.forecast.result import Verdict
+from keelcast.forecast.specs import Limit, Request
+from keelcast.signal.numerics import Array, kernel
+
+DRAWS = 256  # each is used with both signs
+CHECKS_PER_PERIOD = 24  # a crest between two checks is missed by under 1 %
+MOST_CHECKS = 400
+TAIL_DEGREES = 10  # Student's t, since the sd is itself an estimate
+NO_GO = Verdict(0.0, False)
+
+
+@cache
+def _mixing() -> Array:
+    """Fixed draws, so that the probability moves only when the forecast does."""
+    random = np.random.default_rng(0)
+    widths = np.sqrt((TAIL_DEGREES - 2) / random.chisquare(TAIL_DEGREES, DRAWS))
+    return (random.standard_normal((ERROR_PATHS, DRAWS)) * widths / math.sqrt(ERROR_PATHS)).astype(np.float32)
+
+
+class LimitWatch:
+    def __init__(self, limit: Limit, request: Request, ensemble: Ensemble, go: bool) -> None:
+        plan = ensemble.plan
+        checks = math.ceil(CHECKS_PER_PERIOD * limit.within / (plan.period * plan.interval))
+        seconds = request.delay + np.linspace(0, limit.within, 1 + min(checks, MOST_CHECKS))
+        self.limit, self.go = limit, go
+        self._bounds = tuple(map(float, limit.bounds))
+        self._readout = Readout(plan, seconds, [point for point in request.points if point.name == limit.on])
+        self._row = self._readout.names.index(limit.on) if limit.on in self._readout.names else None
+        self._beyond = seconds / plan.interval > plan.depth
+        self._phase = 2 * math.pi * seconds / (plan.period * plan.interval)
+        self._inside = np.empty((2, DRAWS), np.float32)
+        self.redraw(ensemble)
+
+    def redraw(self, ensemble: Ensemble) -> None:
+        if self._row is None:
+            return
+        paths, slopes = ensemble.error_paths, self._slopes(ensemble)
+        size = np.sqrt(np.einsum("pck,pck->ck", paths, paths) / len(paths)) + 1e-12
+        errors = np.einsum("pck,ck->kp", paths, slopes[:, None] * ensemble.sd / size)
+        at_checks = self._readout.operators[int(self.limit.rate), :, PAST:] @ errors
+        if self._beyond.any():
+            at_checks[self._beyond] = self._unforeseen(ensemble, slopes)[self._beyond]
+        self._draws = at_checks.astype(np.float32) @ _mixing()
+
+    def judge(self, ensemble: Ensemble, age: int, trusted: bool) -> Verdict:
+        if self._row is None:
+            return NO_GO
+        mean = ensemble.read(self._readout, age)[self._row, 2 if self.limit.rate else 0]
+        inside = _count_inside(mean, self._draws, *self._bounds, self._inside)
+        probability = (inside + 0.5) / (2 * DRAWS + 1)  # a finite sample never proves 0 or 1
+        self.go = trusted and probability >= (self.limit.no_go_below if self.go else self.limit.go_above)
+        return Verdict(probability, self.go)
+
+    def _slopes(self, ensemble: Ensemble) -> Array:
+        """How an error in each channel moves the quantity."""
+        outputs = ensemble.plan.outputs
+        if self.limit.on in outputs:
+            return np.array([float(name == self.limit.on) for name in outputs])
+        _, by_pitch, by_roll = lift(0.0, 0.0, *self._readout.arms[0])
+        return np.array([{"heave": 1.0, "pitch": by_pitch, "roll": by_roll}[name] for name in outputs])
+
+    def _unforeseen(self, ensemble: Ensemble, slopes: Array) -> Array:
+        """Past the horizon the error is the motion itself: waves around the dominant period."""
+        plan = ensemble.plan
+        spread = np.abs(slopes) @ ensemble.spread  # as if the channels moved together: the worst case
+        if self.limit.rate:
+            spread *= 2 * math.pi / (plan.period * plan.interval)
+        phases = np.outer(self._phase, np.linspace(0.75, 1.25, ERROR_PATHS // 2))
+        return np.asarray(math.sqrt(2) * spread * np.hstack([np.cos(phases), np.sin(phases)]))
+
+
+@kernel
+def _count_inside(mean: Array, draws: Array, low: float, high: float, margins: Array) -> int:
+    margins[:] = np.inf
+    plus, minus = margins[0], margins[1]
+    for check in range(len(mean)):
+        above, below = np.float32(high - mean[check]), np.float32(mean[check] - low)
+        errors = draws[check]
+        for i in range(len(errors)):
+            plus[i] = min(plus[i], min(above - errors[i], below + errors[i]))
+            minus[i] = min(minus[i], min(above + errors[i], below - errors[i]))
+    count = 0
+    for i in range(len(plus)):
+        count += int(plus[i] >= 0) + int(minus[i] >= 0)
+    return count

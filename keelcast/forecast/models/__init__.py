@@ -1,0 +1,1 @@
+"""The forecasting models, which all have the interface of `Model`."""

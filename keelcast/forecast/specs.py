@@ -1,0 +1,115 @@
+"""What the user asks to have forecast: leads, named points and limits."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+
+from keelcast.drivers.sample import CHANNELS
+from keelcast.errors import InputError, unknown
+
+MODELS = ("blend", "linear", "short", "network", "wavelet")
+MAX_LEAD = 600.0  # s
+MAX_LEADS = 200
+
+
+@dataclass(frozen=True)
+class Point:
+    """A place on the ship, in metres from the sensor: `x` forward, `y` to starboard, `z` up."""
+
+    name: str
+    x: float = 0.0
+    y: float = 0.0
+    z: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.name or self.name in CHANNELS:
+            raise InputError(f"a point needs a name of its own, not {self.name!r}")
+        if not all(map(math.isfinite, (self.x, self.y, self.z))):
+            raise InputError(f"point {self.name!r}: x, y and z must be finite")
+
+    @property
+    def channels(self) -> set[str]:
+        """The channels without which the point cannot be placed."""
+        needs = {"heave": True, "pitch": self.x or self.z, "roll": self.y or self.z}
+        return {channel for channel, needed in needs.items() if needed}
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Keep `on` (a channel or a point), or its rate, between `min` and `max` for the next `within` seconds.
+
+    `max_abs` stands for both bounds. The verdict turns to go when the probability reaches `go_above`
+    and back when it falls under `no_go_below`.
+    """
+
+    name: str
+    _: KW_ONLY
+    on: str
+    within: float
+    rate: bool = False
+    min: float | None = None
+    max: float | None = None
+    max_abs: float | None = None
+    go_above: float = 0.95
+    no_go_below: float = 0.85
+
+    def __post_init__(self) -> None:
+        problems = {
+            "give either max_abs, or min and/or max": (self.max_abs is None)
+            == (self.min is None and self.max is None),
+            "the lower bound must lie below the upper": not self.bounds[0] < self.bounds[1],
+            f"within must lie between 0 and {MAX_LEAD:g} s": not 0 < self.within <= MAX_LEAD,
+            "it needs 0 < no_go_below <= go_above < 1": not 0 < self.no_go_below <= self.go_above < 1,
+        }
+        for message, found in problems.items():
+            if found:
+                raise InputError(f"limit {self.name!r}: {message}")
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.max_abs is not None:
+            return -self.max_abs, self.max_abs
+        return -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything asked of a predictor, checked."""
+
+    leads: tuple[float, ...] | None = None
+    model: str = "blend"
+    points: tuple[Point, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.model not in MODELS:
+            raise unknown("model", self.model, MODELS)
+        if not 0 <= self.delay <= MAX_LEAD:
+            raise InputError(f"delay must lie between 0 and {MAX_LEAD:g} s, not {self.delay:g}")
+        if self.leads is not None:
+            if not 0 < len(self.leads) <= MAX_LEADS:
+                raise InputError(f"give between 1 and {MAX_LEADS} leads, not {len(self.leads)}")
+            for lead in self.leads:
+                if not 0 <= lead <= MAX_LEAD:
+                    raise InputError(f"a lead must lie between 0 and {MAX_LEAD:g} s, not {lead:g}")
+            _refuse_repeats("lead", self.leads)
+        _refuse_repeats("point", (point.name for point in self.points))
+        _refuse_repeats("limit", (limit.name for limit in self.limits))
+        subjects = [*CHANNELS, *(point.name for point in self.points)]
+        for limit in self.limits:
+            if limit.on not in subjects:
+                raise InputError(f"limit {limit.name!r}: {unknown('channel or point', limit.on, subjects)}")
+
+    @property
+    def reach(self) -> float:
+        """How far past the newest sample, in seconds, anything is asked for."""
+        return self.delay + max([0.0, *(self.leads or ()), *(limit.within for limit in self.limits)])
+
+
+def _refuse_repeats(kind: str, items: Iterable[object]) -> None:
+    seen = set()
+    for item in items:
+        if item in seen:
+            raise InputError(f"{kind} {item!r} is given twice")
+        seen.add(item)

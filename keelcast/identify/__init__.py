@@ -1,0 +1,1 @@
+"""System identification: seakeeping, manoeuvring and wave-driven models."""

@@ -1,0 +1,1 @@
+"""Work ashore: recordings, simulation, scoring and reports."""

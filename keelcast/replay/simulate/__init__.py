@@ -1,0 +1,1 @@
+"""Simulated seas and vessels, whose truth is known."""

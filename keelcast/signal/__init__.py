@@ -1,0 +1,1 @@
+"""Signal handling that knows nothing of forecasting."""

@@ -1,0 +1,49 @@
+"""Tells a sensor that is stuck from one that is merely coarse, or lying in still water."""
+
+import math
+
+import numpy as np
+
+from keelcast.signal.window import Window
+
+MIN_RUN = 4  # samples
+CALM_STEPS = 4  # motion smaller than this many quantisation steps may well stand still
+
+
+class FreezeWatch:
+    def __init__(self, channels: int) -> None:
+        self.stuck: list[int] = []
+        self.all_stuck = False
+        self.longest_run = 0
+        self._last = [math.nan] * channels
+        self._runs = [0] * channels
+        self._allowed = [math.inf] * channels
+
+    def see(self, values: list[float], window: Window, period: float) -> None:
+        runs = [run + 1 if a == b else 0 for run, a, b in zip(self._runs, values, self._last, strict=True)]
+        self._runs, self._last = runs, values
+        self.longest_run = max(runs)
+        suspicious = max(MIN_RUN, int(period / 8))
+        if self.longest_run < suspicious:
+            self.stuck, self.all_stuck = [], False
+            return
+        for channel, run in enumerate(runs):
+            if run == suspicious:
+                self._allowed[channel] = _longest_natural_run(window, channel, period)
+        self.stuck = [c for c, run in enumerate(runs) if run >= suspicious and run > self._allowed[c]]
+        moving = [allowed for allowed in self._allowed if allowed < math.inf]
+        # Several channels hardly ever rest on a crest together, so that verdict can come sooner.
+        self.all_stuck = min(runs) >= suspicious and any(min(runs) > a / len(moving) for a in moving)
+
+
+def _longest_natural_run(window: Window, channel: int, period: float) -> float:
+    before = window.recent(round(2 * period))[:, channel]
+    steps = np.abs(np.diff(before))
+    if len(before) < period or not steps.any():
+        return math.inf
+    # The smallest step overstates the quantum at a low rate, where values seldom repeat.
+    quantum = steps[steps > 0].min() * (1 if (steps == 0).mean() > 0.1 and period > 32 else 0.1)
+    if before.std() < CALM_STEPS * quantum:
+        return math.inf
+    # A sine of amplitude a rests within one quantum q of its crest for (T/π)·√(2q/a); allow for lulls.
+    return period * max(0.5, 5 * math.sqrt(quantum / before.std()))
