@@ -1,6 +1,6 @@
 """A recording held as columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,3 +25,11 @@ def join(chunks: list[Record]) -> Record:
 
 def part(record: Record, rows: slice | NDArray[np.bool_]) -> Record:
     return {name: column[rows] for name, column in record.items()}
+
+
+def frames_of(record: Record) -> Iterator[dict[str, float]]:
+    return (dict(zip(record, row, strict=True)) for row in np.column_stack(list(record.values())).tolist())
+
+
+def record_of(frames: list[dict[str, float]], names: Iterable[str]) -> Record:
+    return {name: np.array([frame.get(name, np.nan) for frame in frames], float) for name in names}

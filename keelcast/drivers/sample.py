@@ -6,6 +6,13 @@ from enum import IntEnum
 CHANNELS = ("heave", "pitch", "roll")
 INPUTS = (*CHANNELS, "wave")
 UNITS = {"heave": "m", "pitch": "deg", "roll": "deg", "wave": "m"}
+# What a positive value means, then a negative one.
+MEANINGS = {
+    "heave": ("up", "down"),
+    "pitch": ("bow up", "bow down"),
+    "roll": ("starboard down", "port down"),
+    "wave": ("up", "down"),
+}
 
 
 class Quality(IntEnum):

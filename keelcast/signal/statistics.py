@@ -15,7 +15,7 @@ BLOCK = 5.0  # s
 
 class _Block(NamedTuple):
     t: float
-    count: int
+    samples: int
     moments: Array  # [(sum, sum of squares, sum of squared rates), channel]
     largest: Array  # per channel, then inclination
 
@@ -39,16 +39,14 @@ class RollingStatistics:
         tilts = np.radians(values[:, [name != "heave" for name in self._names]])
         inclination = math.degrees(math.acos(np.cos(tilts).prod(axis=1).min()))
         moments = np.stack([values, values**2, rates**2]).sum(axis=1)
-        self._blocks.append(
-            _Block(t, len(values), moments, np.append(np.abs(values).max(axis=0), inclination))
-        )
+        self._blocks.append(_Block(t, len(values), moments, np.append(np.abs(values).max(axis=0), inclination)))
         while not 0 <= t - self._blocks[0].t < SPAN:
             self._blocks.popleft()
 
     def summary(self) -> dict[str, Any]:
         if not self._blocks:
             return {}
-        count = sum(block.count for block in self._blocks)
+        count = sum(block.samples for block in self._blocks)
         means, squares, rates = (np.sum([block.moments for block in self._blocks], axis=0) / count).tolist()
         largest = np.max([block.largest for block in self._blocks], axis=0).tolist()
         summary: dict[str, Any] = {"seconds": count * self._interval}

@@ -1,0 +1,1 @@
+"""Telegram codecs: bytes in, readings out, no I/O."""

@@ -1,0 +1,50 @@
+"""The fields of an NMEA 0183 sentence."""
+
+import re
+from collections.abc import Mapping
+from typing import TypeVar
+
+from keelcast.drivers.codecs.reading import Garbled, Reading
+
+_NUMBER = re.compile(r" *[+-]?(\d{1,10}\.?\d{0,20}|\.\d{1,20}) *", re.ASCII)
+_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-6]\d(?:\.\d{0,9})?)", re.ASCII)
+_Value = TypeVar("_Value")
+
+
+class Fields(list[str]):
+    """Field 0 is the address. An empty field has no value; a missing one makes the sentence malformed."""
+
+    def text(self, index: int) -> str:
+        if index >= len(self):
+            raise Garbled("malformed")
+        return self[index]
+
+    def number(self, index: int, scale: float = 1.0) -> float | None:
+        if not (text := self.text(index)):
+            return None
+        if not _NUMBER.fullmatch(text):
+            raise Garbled("malformed")
+        return scale * float(text)
+
+    def numbers(self, first: int, *keys: str) -> Reading:
+        """Consecutive fields by name; a name that starts with "-" is negated."""
+        return {k.lstrip("-"): self.number(i, -1.0 if k[0] == "-" else 1.0) for i, k in enumerate(keys, first)}
+
+    def vector(self, first: int) -> list[float]:
+        values = [value for i in range(first, first + 3) if (value := self.number(i)) is not None]
+        if len(values) < 3:
+            raise Garbled("malformed")
+        return values
+
+    def heading(self, index: int) -> float | None:
+        degrees = self.number(index)
+        return degrees if degrees is not None and 0 <= degrees <= 360 else None
+
+    def coded(self, index: int, meanings: Mapping[str, _Value]) -> _Value:
+        if self.text(index) not in meanings:
+            raise Garbled("malformed")
+        return meanings[self[index]]
+
+    def time_of_day(self, index: int) -> float | None:
+        match = _TIME.fullmatch(self.text(index))
+        return match and 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3])

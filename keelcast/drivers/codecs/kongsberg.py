@@ -1,0 +1,78 @@
+"""Kongsberg's binary telegrams: Simrad EM1000 and EM3000, and KM Binary. None has a checksum."""
+
+import struct
+
+from keelcast.drivers.codecs.reading import Garbled, Reading
+from keelcast.drivers.sample import Quality
+
+_EM = struct.Struct("<BBhhhH")
+EM_SYNC = rb"[\x00\x90-\xaf]\x90"
+EM_WITNESSES = 4
+KMB_SYNC = b"#KMB"
+KMB_LENGTHS = range(132, 513)  # version 1, and room for later ones
+_KMB = struct.Struct("<8xIII20x4f20xf")
+_ATTITUDE, _HEADING, _HEAVE = 1 << 1, 1 << 2, 1 << 3  # "invalid" bits; "reduced" is 16 higher
+
+
+def _em_synced(buffer: bytes, at: int) -> bool:
+    return buffer[at + 1] == 0x90 and (buffer[at] == 0 or 0x90 <= buffer[at] <= 0xAF)
+
+
+def _em_in_range(roll: int, pitch: int, heave: int, heading: int) -> bool:
+    return abs(roll) < 18000 and abs(pitch) < 18000 and abs(heave) <= 999 and heading < 36000
+
+
+def measure_em(buffer: bytes, at: int, locked: bool) -> int | None:
+    """The sync bytes also occur in data, so a lock needs several frames at one offset and no rival."""
+    size = _EM.size
+    if len(buffer) - at < (size if locked else size * (EM_WITNESSES + 1) - 1):
+        return None
+
+    def plausible(start: int) -> bool:
+        starts = range(start, start + size * EM_WITNESSES, size)
+        return all(_em_synced(buffer, i) and _em_in_range(*_EM.unpack_from(buffer, i)[2:]) for i in starts)
+
+    return size if locked or (plausible(at) and not any(map(plausible, range(at + 1, at + size)))) else 0
+
+
+def decode_em(frame: bytes) -> Reading:
+    if len(frame) != _EM.size or not _em_synced(frame, 0):
+        raise Garbled("malformed")
+    status, _, roll, pitch, heave, heading = _EM.unpack(frame)
+    quality = Quality.GOOD if status <= 0x90 else Quality.REDUCED
+    if status >= 0x9A or not _em_in_range(roll, pitch, heave, heading):
+        quality = Quality.INVALID
+    angles = {"roll_deg": roll / 100, "pitch_deg": pitch / 100, "heading_deg": heading / 100}
+    return {"kind": "em", "status": status, "heave_m": heave / 100, "quality": quality} | angles
+
+
+def encode_em3000(heave: float, pitch: float, roll: float, good: bool, heading: float = 0.0) -> bytes:
+    counts = [round(100 * value) for value in (roll, pitch, heave)]
+    good = good and _em_in_range(counts[0], counts[1], counts[2], 0)
+    held = [max(-most, min(most, count)) for count, most in zip(counts, (17999, 17999, 999), strict=True)]
+    return _EM.pack(0x90 if good else 0x9A, 0x90, *held, round(100 * heading) % 36000)
+
+
+def measure_kmb(buffer: bytes, at: int, locked: bool) -> int | None:
+    if len(buffer) - at < 6:
+        return None
+    length = int.from_bytes(buffer[at + 4 : at + 6], "little")
+    return length if length in KMB_LENGTHS else 0
+
+
+def decode_kmb(frame: bytes) -> Reading:
+    if len(frame) not in KMB_LENGTHS or KMB_SYNC in frame[1:]:  # a cut frame runs into the next
+        raise Garbled("malformed")
+    seconds, nanoseconds, status, roll, pitch, heading, heave, down = _KMB.unpack_from(frame)
+    levels = ((_ATTITUDE | _HEAVE, Quality.INVALID), ((_ATTITUDE | _HEAVE) << 16, Quality.REDUCED))
+    return {
+        "kind": "kmb",
+        "t": seconds + nanoseconds * 1e-9 if seconds else None,
+        "status": status,
+        "roll_deg": roll,
+        "pitch_deg": pitch,
+        "heading_deg": None if status & _HEADING or not 0 <= heading <= 360 else heading,
+        "heave_m": -heave,
+        "heave_rate_mps": -down,
+        "quality": next((level for bits, level in levels if status & bits), Quality.GOOD),
+    }

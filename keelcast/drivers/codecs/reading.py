@@ -1,0 +1,30 @@
+"""What a codec makes of one telegram."""
+
+import math
+from typing import Any
+
+from keelcast.drivers.sample import Quality
+
+# Keys carry their unit and follow keelcast's signs: `heave_m`, `roll_deg`. A key that ends in `_wire`
+# is the number as sent, where the format's sign is not confirmed. None is an empty field. `kind` names
+# the telegram, and `quality` is present where the telegram can tell.
+Reading = dict[str, Any]
+DAY = 86_400.0
+
+
+class Garbled(Exception):
+    """A telegram that must give no sample. The argument is "checksum", "malformed" or "oversized"."""
+
+
+def good_if(condition: object) -> Quality:
+    return Quality.GOOD if condition else Quality.INVALID
+
+
+def euler_roll(tss_roll: float, pitch: float) -> float:
+    """TSS roll is the tilt of the athwartships axis: sin(tss_roll) = sin(roll)·cos(pitch)."""
+    sine = math.sin(math.radians(tss_roll)) / math.cos(math.radians(pitch))
+    return math.degrees(math.asin(min(1.0, max(-1.0, sine))))
+
+
+def tss_roll(roll: float, pitch: float) -> float:
+    return math.degrees(math.asin(math.sin(math.radians(roll)) * math.cos(math.radians(pitch))))

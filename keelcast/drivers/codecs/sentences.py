@@ -1,0 +1,143 @@
+"""What each NMEA-style sentence means."""
+
+import re
+from collections.abc import Callable
+
+from keelcast.drivers.codecs.fields import Fields
+from keelcast.drivers.codecs.reading import Garbled, Reading, good_if
+from keelcast.drivers.sample import Quality
+
+GOOD, REDUCED, SETTLING, INVALID = Quality
+# Per dialect: the heave key ("_wire" is unconfirmed), whether roll and pitch are confirmed, and field 11.
+PASHR_DIALECTS: dict[str, tuple[str | None, bool, dict[str, Quality] | None]] = {
+    "posmv": ("heave_wire", True, {"1": GOOD, "0": INVALID}),
+    "sbg": ("-heave_m", True, {"0": GOOD, "1": INVALID}),
+    "sbg_wassp": ("heave_m", True, {"0": GOOD, "1": INVALID}),
+    "ixblue": ("-heave_m", True, {"0": GOOD, "1": INVALID}),
+    "trimble": (None, False, {"0": INVALID, "1": SETTLING, "2": REDUCED, "3": GOOD, "4": GOOD}),
+    "oxts": ("heave_wire", False, None),
+    "short": ("heave_wire", False, None),
+}
+XDR_NAMES = {
+    "PTCH": "pitch_deg",
+    "PITCH": "pitch_deg",
+    "ROLL": "roll_deg",
+    "TRIM": "pitch_wire",
+    "HEEL": "roll_wire",
+    "RUDDER": "rudder_wire",
+}
+
+
+def pashr(f: Fields, dialect: str | None) -> Reading:
+    """Without a dialect every sign is unconfirmed and the status unknown."""
+    if f.text(1).isalpha():  # Ashtech's sentences share the address
+        return {}
+    heave, confirmed, statuses = PASHR_DIALECTS[dialect or "short"]
+    reading = {"time_of_day": f.time_of_day(1), "heading_deg": f.heading(2)}
+    reading |= f.numbers(4, *(("roll_deg", "pitch_deg") if confirmed else ("roll_wire", "pitch_wire")))
+    reading |= f.numbers(6, heave) if heave else {"heave_m": None}
+    return reading | ({"quality": f.coded(11, statuses)} if statuses else {})
+
+
+def _psxn20(f: Fields) -> Reading:
+    levels = [f.coded(i, {"0": GOOD, "1": REDUCED, "2": INVALID}) for i in (3, 5)]  # height; roll and pitch
+    return f.numbers(2, "horiz_qual", "height_qual", "heading_qual", "roll_pitch_qual") | {"quality": max(levels)}
+
+
+def _psxn23(f: Fields) -> Reading:
+    reading = f.numbers(2, "roll_deg", "pitch_deg") | f.numbers(5, "-heave_m")
+    return reading | {"heading_deg": f.heading(4), "quality": good_if(set(reading.values()) != {None})}
+
+
+def _phtro(f: Fields) -> Reading:
+    return {
+        "pitch_deg": f.number(1, f.coded(2, {"M": 1.0, "P": -1.0})),
+        "roll_deg": f.number(3, f.coded(4, {"T": 1.0, "B": -1.0})),
+    }
+
+
+def _phinf(f: Fields) -> Reading:
+    if not re.fullmatch(r"[0-9A-Fa-f]{8}", f.text(1)):
+        raise Garbled("malformed")
+    status = int(f[1], 16)
+    # Bits 1, 2: roll, pitch not valid. 8-15: sensor faults. 5: aligning. 3: heave starting up, by one source.
+    levels = ((0xFF06, INVALID), (0x20, SETTLING), (0x08, REDUCED))
+    return {"status": status, "quality": next((level for bits, level in levels if status & bits), GOOD)}
+
+
+def _phoct(f: Fields) -> Reading:
+    return {
+        "time_of_day": f.time_of_day(2) if f.text(3) == "T" else None,
+        "heading_deg": f.heading(5),
+        "roll_deg": f.number(7),
+        "pitch_deg": f.number(9, -1.0),
+        "heave_primary_m": f.number(11),
+        "heave_m": f.number(13),
+        "heave_rate_mps": f.number(16),
+        "quality": max(f.coded(i, {"T": GOOD, "I": SETTLING, "E": INVALID}) for i in (8, 10, 12)),
+    }
+
+
+def _smc(*keys: str) -> Callable[[Fields], Reading]:
+    def decode(f: Fields) -> Reading:
+        # With no checksum, only the fixed widths show that a byte was lost.
+        if not re.fullmatch(r"([+-]\d\d\.\d{3},){2}([+-]\d\d\.\d\d,)+", ",".join(f[1:]) + ","):
+            raise Garbled("malformed")
+        return f.numbers(1, "roll_deg", "-pitch_deg", "heave_m", *keys)
+
+    return decode
+
+
+def _xdr(f: Fields) -> Reading:
+    if len(f) % 4 != 1:
+        raise Garbled("malformed")
+    angles = (i for i in range(1, len(f), 4) if f[i] == "A" and f[i + 2] == "D")
+    return {XDR_NAMES[f[i + 3].upper()]: f.number(i + 1) for i in angles if f[i + 3].upper() in XDR_NAMES}
+
+
+def _vnymr(f: Fields) -> Reading:
+    yaw, pitch, roll = f.vector(1)
+    angles = {"heading_deg": yaw % 360, "pitch_deg": pitch, "roll_deg": roll}
+    return angles | {"accel_mps2": f.vector(7), "gyro_radps": f.vector(10)}
+
+
+def _flagged(f: Fields, flag: int, reading: Reading) -> Reading:
+    return reading | {"quality": good_if(f.text(flag) == "A")}
+
+
+def _ths(f: Fields) -> Reading:
+    return {"heading_deg": f.heading(1), "quality": good_if(f.text(2) not in ("V", ""))}
+
+
+# By address (without the talker, for standard sentences), with the first field where that is a type.
+SENTENCES: dict[str, Callable[[Fields], Reading]] = {
+    "PSXN,20": _psxn20,
+    "PSXN,21": lambda f: {"restart": f.text(2) == "1"},
+    "PSXN,22": lambda f: f.numbers(2, "gyro_calib_deg", "gyro_offset_deg"),
+    "PSXN,23": _psxn23,
+    "PSXN,24": lambda f: f.numbers(2, "roll_rate_dps", "pitch_rate_dps", "yaw_rate_dps", "-heave_rate_mps"),
+    "PHTRO": _phtro,
+    "PHTRH": _phtro,  # its heave, where it has one, is ambiguous
+    "PHLIN": lambda f: f.numbers(1, "surge_m", "-sway_m", "heave_m"),
+    "PHINF": _phinf,
+    "PHOCT": _phoct,
+    "PRDID": lambda f: f.numbers(1, "pitch_deg", "roll_deg") | {"heading_deg": f.heading(3) if f[3:] else None},
+    "PSMCS": _smc(),
+    "PSMCA": _smc("surge_m", "sway_m"),
+    "PFEC,GPatt": lambda f: {"heading_deg": f.heading(2)} | f.numbers(3, "pitch_wire", "roll_wire"),
+    "PFEC,GPhve": lambda f: _flagged(f, 3, f.numbers(2, "heave_wire")),
+    "VNYMR": _vnymr,
+    "VNIMU": lambda f: {"accel_mps2": f.vector(4), "gyro_radps": f.vector(7)} | f.numbers(10, "temp_c", "pressure_kpa"),
+    "XDR": _xdr,
+    "HDT": lambda f: {"heading_deg": f.heading(1), "quality": good_if(f.heading(1) is not None)},
+    "THS": _ths,
+    "ROT": lambda f: _flagged(f, 2, {"yaw_rate_dps": f.number(1, 1 / 60)}),
+    "VBW": lambda f: _flagged(
+        f, 3, f.numbers(1, "water_long_kn", "water_trans_kn") | f.numbers(4, "ground_long_kn", "ground_trans_kn")
+    ),
+    "VHW": lambda f: {"heading_deg": f.heading(1), "water_speed_kn": f.number(5)},
+    "RSA": lambda f: _flagged(f, 2, f.numbers(1, "rudder_deg") | f.numbers(3, "rudder_port_deg")),
+    "ZDA": lambda f: {"fix_time": f.time_of_day(1)},
+    "GGA": lambda f: {"fix_time": f.time_of_day(1)},
+}
+CHECKSUM_OPTIONAL = {"PSMCS", "PSMCA", "PFEC,GPatt", "VNYMR", "VNIMU"}

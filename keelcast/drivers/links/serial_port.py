@@ -1,0 +1,61 @@
+"""Serial ports, read and written without blocking the loop."""
+
+import os
+import termios
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+
+from keelcast.drivers.codecs.framing import Boundary
+from keelcast.drivers.links import Receiver
+from keelcast.drivers.links.outlet import Outlet
+from keelcast.drivers.links.url import Link
+from keelcast.drivers.links.waiting import read_until_failure
+
+DEFAULT_BAUD = 115_200
+
+
+@contextmanager
+def _opened(link: Link, exclusive: bool) -> Iterator[serial.Serial]:
+    options = link.options
+    try:
+        port = serial.Serial(
+            link.path, int(options.get("baud", DEFAULT_BAUD)), int(options.get("bits", 8)),
+            options.get("parity", "N"), int(options.get("stopbits", 1)), timeout=0, exclusive=exclusive or None,
+        )  # fmt: skip
+    except (ValueError, termios.error) as error:
+        raise OSError(f"{link.path} does not take these settings: {error}") from None
+    try:
+        yield port
+    finally:
+        if not exclusive:
+            with suppress(OSError, termios.error):  # else closing waits for a stuck line to drain
+                port.reset_output_buffer()
+        port.close()
+
+
+async def receive(link: Link, receiver: Receiver) -> None:
+    with _opened(link, exclusive=True) as port:  # a second reader would steal half the bytes
+        await read_until_failure(port.fileno(), lambda: os.read(port.fileno(), 65_536), receiver, Boundary.NONE)
+
+
+class SerialOutlet(Outlet):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link)
+        self._port: serial.Serial | None = None
+        self._unsent = b""
+
+    async def _serve(self) -> None:
+        with _opened(self.link, exclusive=False) as self._port:
+            self._unsent = b""
+            await self._until_failure()
+
+    def _write(self, payload: bytes, topic: str) -> bool:
+        assert self._port is not None
+        # Queued behind others it would be late: the baud rate is too low for this sample rate.
+        fresh = not self._unsent and self._port.out_waiting <= len(payload)
+        self._unsent = self._unsent or (payload if fresh else b"")
+        with suppress(BlockingIOError):
+            self._unsent = self._unsent[os.write(self._port.fileno(), self._unsent) :]
+        return fresh

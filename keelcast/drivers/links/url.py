@@ -1,0 +1,124 @@
+"""Link addresses."""
+
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from keelcast.errors import InputError, unknown
+
+FORMS = {
+    "serial": "serial:///dev/ttyUSB0?baud=115200",
+    "mqtt": "mqtt://host:1883/topic",
+    "mqtts": "mqtts://host:8883/topic",
+    "udp": "udp://host:port",
+    "tcp": "tcp://host:port",
+    "stdout": "stdout:",
+}
+DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+OPTIONS: dict[str, dict[str, tuple[str, ...]]] = {
+    "serial": {"baud": (), "parity": ("N", "E", "O"), "bits": ("7", "8"), "stopbits": ("1", "2")},
+    "udp": {"interface": ()},
+}
+
+
+@dataclass(frozen=True)
+class Credentials:
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    def password(self) -> str | None:
+        if self.password_file is None:
+            return None
+        try:
+            return self.password_file.read_text("utf-8-sig").rstrip("\r\n")
+        except OSError as error:
+            raise InputError(f"cannot read password_file {self.password_file}: {error.strerror}") from None
+        except UnicodeError:
+            raise InputError(f"password_file {self.password_file} is not UTF-8 text") from None
+
+    def tls(self) -> ssl.SSLContext:
+        """The broker's certificate and name are always verified."""
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if self.cert_file:
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except OSError as error:
+            files = ", ".join(str(path) for path in (self.ca_file, self.cert_file, self.key_file) if path)
+            raise InputError(f"cannot load the TLS files {files}: {error.strerror}") from None
+        return context
+
+
+@dataclass(frozen=True)
+class Link:
+    url: str  # it holds no secret, so it may be shown
+    scheme: str
+    host: str
+    port: int
+    path: str  # the device, or the topic
+    username: str | None
+    options: dict[str, str]
+    credentials: Credentials = field(default_factory=Credentials)
+
+    @property
+    def is_mqtt(self) -> bool:
+        return self.scheme in DEFAULT_PORTS
+
+    @classmethod
+    def parse(cls, url: str, credentials: Credentials | None = None, sending: bool = False) -> "Link":
+        credentials = credentials or Credentials()
+        if ":" in url.partition("//")[2].rpartition("@")[0] and not url.startswith("serial"):
+            raise InputError("a password must not stand in a URL; put it in a file and name that as password_file")
+        try:
+            parts = urlsplit(url.strip(), allow_fragments=False)
+            host, port = parts.hostname or "", parts.port or DEFAULT_PORTS.get(parts.scheme, 0)
+            host.encode("idna")
+        except ValueError as error:
+            raise InputError(f"{url!r} is not a usable URL: {error}") from None
+        if parts.scheme not in FORMS:
+            raise InputError(f"{url!r} is not a link; write one like {', '.join(FORMS.values())}")
+        options = _options(parts.scheme, parts.query)
+        path = unquote(parts.path if parts.scheme == "serial" else parts.path.removeprefix("/"))
+        username = unquote(parts.username) if parts.username else None
+        link = cls(url.strip(), parts.scheme, host, port, path, username, options, credentials)
+        link._check(sending)
+        return link
+
+    def _check(self, sending: bool) -> None:
+        whole = {
+            "serial": self.path and not self.host,
+            "stdout": sending,
+            **dict.fromkeys(("udp", "tcp"), self.host and self.port),
+            **dict.fromkeys(DEFAULT_PORTS, self.host and self.path),
+        }
+        if not whole[self.scheme] or "\0" in self.path:
+            wanted = "an output only" if self.scheme == "stdout" else f"incomplete; write it like {FORMS[self.scheme]}"
+            raise InputError(f"{self.url!r} is {wanted}")
+        if self.is_mqtt:
+            levels = self.path.split("/")
+            wild = [(i, level) for i, level in enumerate(levels) if "+" in level or "#" in level]
+            if any(sending or not (level == "+" or (level == "#" and i == len(levels) - 1)) for i, level in wild):
+                raise InputError(f"{self.url!r}: a wildcard cannot stand there in a topic")
+        secrets = self.credentials
+        if secrets.password_file and not (self.is_mqtt and self.username):
+            raise InputError("password_file needs an MQTT URL with a user name: mqtts://user@host/topic")
+        if self.scheme != "mqtts" and (secrets.ca_file or secrets.cert_file or secrets.key_file):
+            raise InputError(f"TLS files are given, but {self.url!r} is not encrypted; write mqtts://")
+        secrets.password()
+        if self.scheme == "mqtts":
+            secrets.tls()
+
+
+def _options(scheme: str, query: str) -> dict[str, str]:
+    options, known = dict(parse_qsl(query, keep_blank_values=True)), OPTIONS.get(scheme, {})
+    for key, value in options.items():
+        if key not in known:
+            raise (unknown("URL option", key, known) if known else InputError(f"a {scheme} URL takes no options"))
+        if known[key] and value not in known[key]:
+            raise unknown(key, value, known[key])
+    baud = options.get("baud", "9600")
+    if not (baud.isdecimal() and 50 <= int(baud) <= 12_000_000):
+        raise InputError(f"baud must be a whole number such as 115200, not {baud!r}")
+    return options

@@ -1,0 +1,62 @@
+"""Waiting on a descriptor, and trying again after a failure."""
+
+import asyncio
+import random
+import time
+from collections.abc import Awaitable, Callable
+
+from keelcast.drivers.codecs.framing import Boundary
+from keelcast.drivers.links import Receiver
+from keelcast.errors import InputError
+
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 3.0  # s
+SILENCE = 5.0  # s without a byte, after which a port or a peer is taken for dead and opened anew
+
+
+async def keep_trying(connection: Callable[[], Awaitable[None]], report: Callable[[str], None]) -> None:
+    pause = FIRST_PAUSE
+    while True:
+        began = time.monotonic()
+        try:
+            await connection()
+        except (OSError, InputError) as error:
+            report(describe(error))
+        pause = FIRST_PAUSE if time.monotonic() - began > LONGEST_PAUSE else min(2 * pause, LONGEST_PAUSE)
+        await asyncio.sleep(pause * random.uniform(0.7, 1.0))
+
+
+def describe(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error) or "timed out"
+
+
+async def read_until_failure(
+    descriptor: int, read: Callable[[], bytes], receiver: Receiver, boundary: Boundary
+) -> None:
+    loop = asyncio.get_running_loop()
+    failure: asyncio.Future[OSError] = loop.create_future()
+    heard = False
+
+    def readable() -> None:
+        nonlocal heard
+        try:
+            data = read()
+            if not data and boundary is Boundary.NONE:
+                raise OSError("the other end has gone")
+        except BlockingIOError:
+            return
+        except OSError as error:
+            loop.remove_reader(descriptor)
+            failure.set_result(error)
+        else:
+            heard = True
+            receiver(data, boundary)
+
+    loop.add_reader(descriptor, readable)
+    try:
+        while not (await asyncio.wait([failure], timeout=SILENCE / 2))[0]:
+            if not heard and not (await asyncio.wait([failure], timeout=SILENCE / 2))[0] and not heard:
+                raise OSError(f"nothing received for {SILENCE:g} s")
+            heard = False
+        raise failure.result()
+    finally:
+        loop.remove_reader(descriptor)
