@@ -37,9 +37,7 @@ FAULTS = {
 }
 
 
-def blank(
-    request: Request, seq: int, t: float, state: State, leads: tuple[float, ...], reason: str
-) -> Forecast:
+def blank(request: Request, seq: int, t: float, state: State, leads: tuple[float, ...], reason: str) -> Forecast:
     """A forecast without channels, in which every limit is a no-go."""
     return Forecast(seq, t, state, leads, reason, {limit.name: NO_GO for limit in request.limits})
 
@@ -48,7 +46,8 @@ class Engine:
     def __init__(self, request: Request, plan: Plan, spread: Array, jobs: Jobs, counts: Counter[str]) -> None:
         self.intake = Intake(plan, spread, counts)
         self.ensemble: Ensemble | None = None
-        self.leads = request.leads or plan.default_leads()
+        self.leads = request.all_leads(plan.default_leads())
+        self.skipped = False
         self._request, self._jobs, self._counts = request, jobs, counts
         self._statistics = RollingStatistics(plan.outputs, plan.interval)
         self._watches: list[LimitWatch] = []
@@ -61,6 +60,7 @@ class Engine:
     def step(self, seq: int, t: float, values: list[float], quality: Quality) -> Forecast:
         intake = self.intake
         outcome = intake.take(t, values, quality != Quality.INVALID, self._guide)
+        self.skipped = outcome is not Outcome.TAKEN
         if outcome is Outcome.MISPLACED:
             return self._blank(seq, t, "stale", "the time stamp is out of order")
         self._t = t
@@ -144,14 +144,10 @@ class Engine:
         if ensemble.uncertainty.alarmed and not alarmed:
             window.changed_at = window.now
         if window.now % ensemble.plan.hop and self._guide is not None:
-            ensemble.forecast(
-                window, self.intake.run
-            )  # the tick was an earlier sample's, and left that one's path
+            ensemble.forecast(window, self.intake.run)  # the tick was an earlier sample's, and left that one's path
         for index, model in enumerate(ensemble.models):
             if model.name not in self._jobs.running and model.wants_refit(window.now):
-                self._jobs.start(
-                    model.name, partial(model.refit, window.snapshot()), partial(self._swap, index)
-                )
+                self._jobs.start(model.name, partial(model.refit, window.snapshot()), partial(self._swap, index))
         if self._watches and (window.now >= self._next_redraw or ensemble.uncertainty.restless):
             self._next_redraw = window.now + ensemble.plan.samples(REDRAW_EVERY)
             for watch in self._watches:
@@ -176,14 +172,12 @@ class Engine:
         self._jobs.abandon()
         self.intake.follow(plan)
         if request.leads is None and abs(math.log2(plan.period / self._leads_period)) > 1:
-            self.leads, self._leads_period = plan.default_leads(), plan.period
+            self.leads, self._leads_period = request.all_leads(plan.default_leads()), plan.period
         seconds = np.array(self.leads) + request.delay
         self._readout = Readout(plan, seconds, request.points)
         self._scoreboard = Scoreboard(plan, seconds)
         going = {watch.limit.name for watch in self._watches if watch.go}
-        self._watches = [
-            LimitWatch(limit, request, ensemble, limit.name in going) for limit in request.limits
-        ]
+        self._watches = [LimitWatch(limit, request, ensemble, limit.name in going) for limit in request.limits]
         ensemble.tick(window)
         self.ensemble = ensemble
         if self._guide is not None:

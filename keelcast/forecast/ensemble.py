@@ -95,9 +95,7 @@ class Ensemble:
                 model.forecast(window, slot)
             self._combine(window)
             gain = plan.hop / plan.period / SPREAD_MEMORY
-            _issue(
-                self._members, self.path, uncertainty.sd, self.level, gain, self.spread, self._issued, tick
-            )
+            _issue(self._members, self.path, uncertainty.sd, self.level, gain, self.spread, self._issued, tick)
             _score(
                 window.values, window.usable, row, tick, plan.hop, plan.knots, self._issued,
                 self._errors, self._blend_errors, self._scored,
@@ -146,14 +144,7 @@ def _combine(
 
 @kernel
 def _issue(
-    forecasts: Array,
-    path: Array,
-    sd: Array,
-    level: Array,
-    gain: float,
-    spread: Array,
-    issued: Array,
-    tick: int,
+    forecasts: Array, path: Array, sd: Array, level: Array, gain: float, spread: Array, issued: Array, tick: int
 ) -> None:
     models, channels, knots = forecasts.shape
     slot = issued[tick % len(issued)]
@@ -193,6 +184,4 @@ def _keep_path(
     if not math.isnan(slot[0, 0, 0]) and usable[origin]:
         for c in range(len(out)):
             for k in range(len(knots)):
-                out[c, k] = min(
-                    max((values[origin + knots[k], c] - slot[-2, c, k]) / slot[-1, c, k], -6.0), 6.0
-                )
+                out[c, k] = min(max((values[origin + knots[k], c] - slot[-2, c, k]) / slot[-1, c, k], -6.0), 6.0)

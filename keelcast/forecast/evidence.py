@@ -24,7 +24,7 @@ def tune_ridge(
     floor = LEAST * max(rows, gram.diagonal().max())
     ceiling = max(floor, MOST * rows)
     ridge = np.maximum(ridge, floor)
-    counts = np.zeros(len(ridge))
+    counts: Array = np.zeros(len(ridge))
     for _ in range(rounds if energy > 0 else 0):
         inverse = dtrtri(np.linalg.cholesky(gram + np.diag(ridge[groups])), lower=1)[0]
         weights = inverse.T @ (inverse @ inner)

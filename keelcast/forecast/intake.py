@@ -54,6 +54,11 @@ class Intake:
         """The length of the present unbroken run."""
         return 0 if self._cut else self.window.now - self.start
 
+    def resume(self, values: Array, usable: Array) -> None:
+        """Go on from saved samples. Whatever comes next follows a gap."""
+        self.window.load(values, usable)
+        self._cut = True
+
     def take(self, t: float, values: list[float], valid: bool, guide: Ensemble | None) -> Outcome:
         """`guide` holds the path forecast from the window's newest sample, if there is one."""
         slots = self.clock.advance(t, self.longest_bridge)

@@ -25,7 +25,8 @@ class Jobs:
 
     def collect(self) -> None:
         for name, (future, then) in list(self.running.items()):
-            if future.done() and self.running.pop(name, None):
+            if future.done() and name in self.running:  # an earlier result may have abandoned it
+                del self.running[name]
                 self._finish(name, future.result, then)
 
     def abandon(self) -> None:

@@ -38,7 +38,7 @@ class LimitWatch:
         checks = math.ceil(CHECKS_PER_PERIOD * limit.within / (plan.period * plan.interval))
         seconds = request.delay + np.linspace(0, limit.within, 1 + min(checks, MOST_CHECKS))
         self.limit, self.go = limit, go
-        self._bounds = tuple(map(float, limit.bounds))
+        self._low, self._high = map(float, limit.bounds)
         self._readout = Readout(plan, seconds, [point for point in request.points if point.name == limit.on])
         self._row = self._readout.names.index(limit.on) if limit.on in self._readout.names else None
         self._beyond = seconds / plan.interval > plan.depth
@@ -61,7 +61,7 @@ class LimitWatch:
         if self._row is None:
             return NO_GO
         mean = ensemble.read(self._readout, age)[self._row, 2 if self.limit.rate else 0]
-        inside = _count_inside(mean, self._draws, *self._bounds, self._inside)
+        inside = _count_inside(mean, self._draws, self._low, self._high, self._inside)
         probability = (inside + 0.5) / (2 * DRAWS + 1)  # a finite sample never proves 0 or 1
         self.go = trusted and probability >= (self.limit.no_go_below if self.go else self.limit.go_above)
         return Verdict(probability, self.go)

@@ -33,9 +33,7 @@ class Plan:
     horizon: int  # samples
 
     @classmethod
-    def sized(
-        cls, inputs: tuple[str, ...], interval: float, period: float, reach: float, seen: int
-    ) -> "Plan":
+    def sized(cls, inputs: tuple[str, ...], interval: float, period: float, reach: float, seen: int) -> "Plan":
         """Cover `reach` seconds, as far as the `seen` samples leave room to learn that."""
         affordable = min(MAX_HORIZON * period, max(2 * period, seen / 5))
         horizon = max(MIN_HORIZON * period, min(reach / interval, affordable))

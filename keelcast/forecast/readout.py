@@ -22,15 +22,11 @@ class Readout:
         self._slopes = np.zeros(len(plan.outputs))
         self.operators, self._places = self._reading(0)
 
-    def read(
-        self, path: Array, level: Array, spread: Array, sd: Array, correlation: Array, age: int
-    ) -> Array:
+    def read(self, path: Array, level: Array, spread: Array, sd: Array, correlation: Array, age: int) -> Array:
         """`[name, (mean, sd, rate), lead]` from a path that is `age` samples old."""
         operators, places = self._reading(age) if age else (self.operators, self._places)
         table = np.empty(self._shape)
-        _read(
-            path, level, spread, sd, correlation, operators, places, self.rows, self.arms, self._slopes, table
-        )
+        _read(path, level, spread, sd, correlation, operators, places, self.rows, self.arms, self._slopes, table)
         return table
 
     def _reading(self, age: int) -> tuple[Array, Array]:
@@ -59,7 +55,7 @@ def _read(
             table[c, 0, lead], table[c, 2, lead] = level[c] + mean, rate
             # At lead 0 there remains the sensor's noise, of which a one-sample error is a few times.
             below = sd[c, upper - 1] if upper else 0.1 * sd[c, 0]
-            between = sd[c, upper] + (below - sd[c, upper]) * (upper - places[lead])
+            between = sd[c, upper] * (below / sd[c, upper]) ** (upper - places[lead])
             table[c, 1, lead] = max(spread[c], sd[c, upper]) if beyond else between
         for p in range(len(arms)):
             height, rate = place(table, rows, arms[p], lead, slopes)

@@ -53,9 +53,7 @@ class Scoreboard:
         """The lead (s) at which the error passes half the signal's sd, or the horizon if it never does."""
         worst, leads = np.maximum.accumulate(np.append(0, sd)), np.append(0, self._plan.knots)
         rising = np.append(True, np.diff(worst) > 0)
-        return float(
-            np.interp(spread / 2, worst[rising], leads[rising], right=leads[-1]) * self._plan.interval
-        )
+        return float(np.interp(spread / 2, worst[rising], leads[rising], right=leads[-1]) * self._plan.interval)
 
 
 @kernel

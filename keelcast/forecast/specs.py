@@ -55,8 +55,7 @@ class Limit:
 
     def __post_init__(self) -> None:
         problems = {
-            "give either max_abs, or min and/or max": (self.max_abs is None)
-            == (self.min is None and self.max is None),
+            "give either max_abs, or min and/or max": (self.max_abs is None) == (self.min is None and self.max is None),
             "the lower bound must lie below the upper": not self.bounds[0] < self.bounds[1],
             f"within must lie between 0 and {MAX_LEAD:g} s": not 0 < self.within <= MAX_LEAD,
             "it needs 0 < no_go_below <= go_above < 1": not 0 < self.no_go_below <= self.go_above < 1,
@@ -81,18 +80,19 @@ class Request:
     points: tuple[Point, ...] = ()
     limits: tuple[Limit, ...] = ()
     delay: float = 0.0
+    extra_leads: tuple[float, ...] = ()  # those that outputs need, whatever `leads` are
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
             raise unknown("model", self.model, MODELS)
         if not 0 <= self.delay <= MAX_LEAD:
             raise InputError(f"delay must lie between 0 and {MAX_LEAD:g} s, not {self.delay:g}")
+        for lead in (*(self.leads or ()), *self.extra_leads):
+            if not 0 <= lead <= MAX_LEAD:
+                raise InputError(f"a lead must lie between 0 and {MAX_LEAD:g} s, not {lead:g}")
         if self.leads is not None:
             if not 0 < len(self.leads) <= MAX_LEADS:
                 raise InputError(f"give between 1 and {MAX_LEADS} leads, not {len(self.leads)}")
-            for lead in self.leads:
-                if not 0 <= lead <= MAX_LEAD:
-                    raise InputError(f"a lead must lie between 0 and {MAX_LEAD:g} s, not {lead:g}")
             _refuse_repeats("lead", self.leads)
         _refuse_repeats("point", (point.name for point in self.points))
         _refuse_repeats("limit", (limit.name for limit in self.limits))
@@ -101,10 +101,14 @@ class Request:
             if limit.on not in subjects:
                 raise InputError(f"limit {limit.name!r}: {unknown('channel or point', limit.on, subjects)}")
 
+    def all_leads(self, default: tuple[float, ...] = ()) -> tuple[float, ...]:
+        leads = self.leads or default
+        return leads if set(self.extra_leads) <= set(leads) else tuple(sorted({*leads, *self.extra_leads}))
+
     @property
     def reach(self) -> float:
         """How far past the newest sample, in seconds, anything is asked for."""
-        return self.delay + max([0.0, *(self.leads or ()), *(limit.within for limit in self.limits)])
+        return self.delay + max([0.0, *self.all_leads(), *(limit.within for limit in self.limits)])
 
 
 def _refuse_repeats(kind: str, items: Iterable[object]) -> None:

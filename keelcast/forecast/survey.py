@@ -35,10 +35,7 @@ class Survey:
 
     def add(self, sample: Sample) -> Findings | None:
         values = [getattr(sample, name) for name in INPUTS]
-        row = [
-            v if v is not None and abs(v) <= PLAUSIBLE[n] else math.nan
-            for n, v in zip(INPUTS, values, strict=True)
-        ]
+        row = [v if v is not None and abs(v) <= PLAUSIBLE[n] else math.nan for n, v in zip(INPUTS, values, strict=True)]
         if sample.quality == Quality.INVALID or all(map(math.isnan, row[: len(CHANNELS)])):
             self._counts["invalid"] += 1
             self.reason = "the sensor gives no valid motion"

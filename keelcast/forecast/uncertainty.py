@@ -24,7 +24,7 @@ class Uncertainty:
         channels, knots = len(plan.outputs), len(plan.knots)
         self._tick = plan.hop / plan.period
         self._leads = plan.knots / plan.period
-        self._telling = int(max(2, np.sum(self._leads <= 0.5)))
+        self._telling = max(2, int(np.sum(self._leads <= 0.5)))
         self._variances = np.zeros((2, channels, knots))  # settled, and lately
         self._products = np.zeros((knots, channels, channels))
         self._scores = np.zeros(knots)

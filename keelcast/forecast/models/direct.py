@@ -13,14 +13,7 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from keelcast.forecast import wavelets
 from keelcast.forecast.evidence import LEAST, tune_ridge
 from keelcast.forecast.givens import add_row, remove_row, solve
-from keelcast.forecast.models.taps import (
-    Layout,
-    design,
-    fill_features,
-    fill_targets,
-    learnable_rows,
-    level_of,
-)
+from keelcast.forecast.models.taps import Layout, design, fill_features, fill_targets, learnable_rows, level_of
 from keelcast.forecast.plan import SHORT_MEMORY, Plan
 from keelcast.forecast.selection import select_terms
 from keelcast.signal.numerics import Array, kernel
@@ -34,10 +27,7 @@ WAVELET_RIDGE = 1e-4  # per row
 # The fit at one lead sets the ridge. The evidence assumes independent errors, as those one hop ahead nearly
 # are; with ample periods of data a longer lead is better, since it is less about the sensor's noise.
 PROBE, AMPLE = 1 / 6, 50.0
-SINCE_CHANGE = (
-    6.0,
-    120.0,
-)  # periods after a change of sea in which a model that restarts learns from it alone
+SINCE_CHANGE = (6.0, 120.0)  # periods after a change of sea in which a model that restarts learns from it alone
 DECAY = 3.0  # the fit has decayed when the recent error variance is this many times the fitted one
 SOLVE_EVERY = 4  # rows
 
@@ -115,9 +105,7 @@ class DirectModel:
         names += [f"level of {name}" for name in plan.inputs]
         plane = [f"{name}{lag}" for name in plan.outputs for lag in ("", "(-T/4)")]
         names += ["1", *(wavelets.describe(term, plane) for term in self._layout.wavelets)]
-        return {
-            name: [names[i] for i in chosen] for name, chosen in zip(plan.outputs, self._chosen, strict=True)
-        }
+        return {name: [names[i] for i in chosen] for name, chosen in zip(plan.outputs, self._chosen, strict=True)}
 
     def _slide(self, window: Window, sample: int, adding: bool) -> None:
         row = sample - window.base
@@ -169,9 +157,7 @@ class DirectModel:
             block, start = gram[np.ix_(offered, offered)], ridges[channel]
             if start is not None and len(start) != grouped.max() + 1:
                 start = None
-            self._ridges[channel], ridge = tune_ridge(
-                block, inner[:, probe], energy[probe], len(rows), grouped, start
-            )
+            self._ridges[channel], ridge = tune_ridge(block, inner[:, probe], energy[probe], len(rows), grouped, start)
             kept, factor = _choose_terms(block + np.diag(ridge[grouped]), inner, energy, len(rows))
             unexplained = energy[probe] - factor[:, len(kept) + probe] @ factor[:, len(kept) + probe]
             fits.append((offered[kept], factor, max(unexplained / len(rows), LEAST)))
@@ -209,9 +195,7 @@ def _choose_terms(gram: Array, inner: Array, energy: Array, rows: int) -> tuple[
     return kept, np.hstack([lower.T, projected])
 
 
-def _choose_wavelets(
-    plan: Plan, layout: Layout, features: Array, targets: Array
-) -> tuple[Array, list[Array]]:
+def _choose_wavelets(plan: Plan, layout: Layout, features: Array, targets: Array) -> tuple[Array, list[Array]]:
     """Wavelets that explain what the taps leave, and for each channel the indices of its own."""
     stride = max(plan.samples(1 / 6) // plan.hop, -(-len(features) // WAVELET_ROWS))
     features, targets = features[::stride], targets[:, ::stride, plan.knots <= plan.period / 2]
@@ -252,9 +236,7 @@ def _slide(
         count = counts[channel]
         for i in range(count):
             row[i] = features[terms[channel, i]]
-        fill_targets(
-            values, at, channel, knots, level_of(features, channel, edges, centre, scale), scale, row[count:]
-        )
+        fill_targets(values, at, channel, knots, level_of(features, channel, edges, centre, scale), scale, row[count:])
         if adding:
             add_row(factors[channel], count, row[: count + len(knots)])
             surprise += row[count + probe] ** 2 / noise[channel]

@@ -95,9 +95,7 @@ def design(plan: Plan, window: Window, rows: Array, layout: Layout) -> tuple[Arr
 
 
 @kernel
-def fill_targets(
-    values: Array, row: int, channel: int, knots: Array, level: float, scale: Array, out: Array
-) -> None:
+def fill_targets(values: Array, row: int, channel: int, knots: Array, level: float, scale: Array, out: Array) -> None:
     for k in range(len(knots)):
         out[k] = (values[row + knots[k], channel] - level) / scale[channel]
 
@@ -108,9 +106,7 @@ def _fill_design(
     quarter: int, outputs: int, wavelets: Array, features: Array, targets: Array,
 ) -> None:  # fmt: skip
     for i in range(len(rows)):
-        fill_features(
-            sums, rows[i], edges, centre, scale, level_span, quarter, outputs, wavelets, features[i]
-        )
+        fill_features(sums, rows[i], edges, centre, scale, level_span, quarter, outputs, wavelets, features[i])
         for channel in range(outputs):
             level = level_of(features[i], channel, edges, centre, scale)
             fill_targets(values, rows[i], channel, knots, level, scale, targets[channel, i])
