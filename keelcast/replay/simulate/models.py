@@ -16,7 +16,6 @@ ICEBREAKER_STIFFNESS = np.array([[34.0961, 0.2229], [0.6261, 30.8090]])
 ICEBREAKER_SD = np.array([0.011, 0.012])  # the paper gives no force, so the motion is scaled to its size
 # Hou and Zou 2016, Table 1.
 ROLL_VESSEL = RollEquation(p1=0.1627, p2=0.5214, r1=11.492, r3=1.7008)
-SEAS = ("jonswap", "white", "band")
 SUBSTEPS = 4
 SETTLING = 60.0  # s
 
@@ -43,16 +42,10 @@ def icebreaker(seconds: float, rate: float, seed: int, sea: str = "jonswap") -> 
     spread = np.sqrt(np.trapezoid((np.abs(shaping(grid)) ** 2).sum(axis=0), grid))
     heave, pitch = realise(shaping, seconds, rate, np.random.default_rng(seed), math.inf)
     scale = ICEBREAKER_SD / spread
-    return {
-        "t": np.arange(len(heave)) / rate,
-        "heave": heave * scale[0],
-        "pitch": np.degrees(pitch * scale[1]),
-    }
+    return {"t": np.arange(len(heave)) / rate, "heave": heave * scale[0], "pitch": np.degrees(pitch * scale[1])}
 
 
-def roller(
-    seconds: float, rate: float, seed: int, sea: str = "white", equation: RollEquation = ROLL_VESSEL
-) -> Record:
+def roller(seconds: float, rate: float, seed: int, sea: str = "white", equation: RollEquation = ROLL_VESSEL) -> Record:
     """ "band" is the paper's eq. 22; "white" has its density at every frequency; "jonswap" is its eq. 23."""
     spectra: dict[str, Callable[[Array], Array]] = {
         "band": _comb(0.07, 2, 5),
@@ -64,9 +57,3 @@ def roller(
     moment = realise(lambda w: np.sqrt(spectra[sea](w))[None, None], seconds + SETTLING, fine, random, fine)
     roll = equation.integrate(0.0, 0.0, 2 / fine, moment[0])[::SUBSTEPS][-round(seconds * rate) :]
     return {"t": np.arange(len(roll)) / rate, "roll": np.degrees(roll)}
-
-
-def froude_scaled(record: Record, scale: float) -> Record:
-    """A model's record at full size."""
-    factors = {"t": math.sqrt(scale), "heave": scale}
-    return {name: column * factors.get(name, 1.0) for name, column in record.items()}

@@ -8,7 +8,6 @@ from scipy.fft import next_fast_len
 
 from keelcast.signal.numerics import Array
 
-GRAVITY = 9.80665
 # Frequencies (rad/s) to complex gains [source, output, frequency]. Sources are independent, and the
 # one-sided cross-spectrum of outputs a and b is the sum over sources of gain[a]·conj(gain[b]).
 Shaping = Callable[[Array], Array]

@@ -1,13 +1,14 @@
-"""A full-scale ship in a short-crested JONSWAP sea, seen by a motion reference unit or a raw IMU."""
+"""A full-scale ship in a short-crested JONSWAP sea, and its motion reference unit."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from keelcast.drivers.frames import GRAVITY
 from keelcast.drivers.record import Record
 from keelcast.drivers.sample import CHANNELS
-from keelcast.replay.simulate.sea import GRAVITY, jonswap, realise
+from keelcast.replay.simulate.sea import jonswap, realise
 from keelcast.signal.numerics import Array
 
 LENGTH, DRAUGHT = 70.0, 5.0  # m: a research vessel, on station

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test lint bench wheelhouse
+
+install: .venv/installed
+
+# The last step compiles the numeric kernels, so that the first real command starts at once.
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/python -c "import keelcast; keelcast.Predictor()"
+	touch $@
+
+.venv/bench-installed: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[bench]"
+	touch $@
+
+demo: install
+	$(BIN)/keelcast demo
+
+test: install
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: .venv/bench-installed
+	$(BIN)/python -m benchmarks
+
+wheelhouse:
+	$(PYTHON) -m pip wheel --wheel-dir wheelhouse .

@@ -1,0 +1,40 @@
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from keelcast.cli import ashore, onboard
+from keelcast.errors import InputError
+
+
+class _Refusal(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _Refusal(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="keelcast")
+def keelcast() -> None:
+    """Forecast a ship's heave, pitch and roll from its motion sensor alone."""
+
+
+for _command in (*onboard.COMMANDS, *ashore.COMMANDS):
+    keelcast.add_command(_command)
+
+
+def main() -> None:
+    # The matrices are small, and BLAS threads would only compete with the sample loop.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    keelcast(prog_name="keelcast")

@@ -1,0 +1,139 @@
+"""Commands for recordings: replay, play, convert and simulate."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from keelcast.cli.console import print_json, progress, tell
+from keelcast.cli.options import PATH, POSITIVE, Number, json_option, link_options, reading_options, report_option
+from keelcast.errors import InputError
+from keelcast.forecast.specs import MODELS
+
+if TYPE_CHECKING:
+    from keelcast.drivers.links.url import Credentials
+    from keelcast.replay.reading.options import ReadOptions
+
+
+def _leads(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of seconds such as 0.5,1,2") from None
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=PATH)
+@click.option("--leads", type=_leads, metavar="S,S,...", help="In seconds; by default from the dominant period.")
+@click.option("--model", metavar="NAME", help=f"One of {', '.join(MODELS)}.")
+@click.option("--sensor-delay", "delay", type=Number(min=0), help="The sensor's own delay in seconds.")
+@click.option("--config", type=PATH, help="Take leads, points and limits from a daemon's configuration.")
+@click.option("--forecasts", type=PATH, help="Write every forecast to this CSV file.")
+@report_option
+@json_option
+@reading_options()
+def replay(
+    files: tuple[Path, ...], config: Path | None, forecasts: Path | None, report: Path | None, as_json: bool,
+    options: "ReadOptions", **asked: Any,
+) -> None:  # fmt: skip
+    """Run recordings through the forecaster, and score it."""
+    from dataclasses import replace
+
+    from keelcast.forecast.specs import Request
+    from keelcast.replay.batch import replay_all
+    from keelcast.replay.tables import error_table, summary
+    from keelcast.replay.writing import protect
+
+    request = Request()
+    if config:
+        from keelcast.service.config import load_request
+
+        request = load_request(config)
+    request = replace(request, **{key: value for key, value in asked.items() if value is not None})
+    protect(report, *files)
+    with progress("replay") as advance:
+        outcomes, failures = replay_all(files, options, request, forecasts, bool(report), advance)
+    for outcome in outcomes:
+        tell(outcome.path, [*outcome.notes, summary(outcome)])
+    if as_json:
+        print_json({"files": [outcome.to_json() for outcome in outcomes]})
+    elif outcomes:
+        click.echo(error_table(outcomes).text())
+    if report and outcomes:
+        from keelcast.replay.reports.forecasts import write_report
+
+        write_report(report, outcomes)
+    if failures:
+        raise InputError("\n".join(map(str, failures)))
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@click.option("--to", "url", required=True, metavar="URL", help="A serial, MQTT or UDP link; tcp:// listens.")
+@click.option(
+    "--format",
+    "format_",
+    type=click.Choice(["json", "msgpack", "tss1", "psxn", "em3000"]),
+    help="What to send; by default tss1 on a serial link, else json.",
+)
+@click.option("--speed", type=POSITIVE, default=1.0, help="Times real time; only json and msgpack carry the clock.")
+@reading_options("--read-format")
+@link_options
+def play(
+    file: Path, url: str, format_: str | None, speed: float, options: "ReadOptions", credentials: "Credentials"
+) -> None:
+    """Send a recording into a live link, as a sensor would."""
+    import asyncio
+    from itertools import chain
+
+    from keelcast.drivers.links.url import Link
+    from keelcast.drivers.record import samples
+    from keelcast.replay.play import play as send
+    from keelcast.replay.reading.recording import Recording
+
+    link, recording = Link.parse(url, credentials, sending=True), Recording(file, options)
+    with progress("play") as advance:
+        pieces = recording.pieces(lambda: 100, advance)
+        first = next(pieces)
+        tell(file, recording.notes)
+        stream = chain.from_iterable(map(samples, chain([first], pieces)))
+        asyncio.run(send(stream, link, format_ or ("tss1" if link.scheme == "serial" else "json"), speed))
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@click.argument("out", type=PATH)
+@reading_options()
+def convert(file: Path, out: Path, options: "ReadOptions") -> None:
+    """Write any readable recording as a clean record. With --rate, a file that has times is resampled."""
+    from keelcast.replay.convert import cleaned, resampled
+    from keelcast.replay.reading.recording import Recording
+    from keelcast.replay.writing import protect, write_record
+
+    protect(out, file)
+    recording = Recording(file, options)
+    chunks = cleaned(recording.chunks(), recording.notes)
+    count = write_record(resampled(chunks, options.rate / options.scale**0.5) if options.rate else chunks, out)
+    tell(file, [*recording.notes, f"{count} samples written to {out}"])
+
+
+@click.command()
+@click.argument("case")
+@click.argument("out", type=PATH)
+@click.option("--seconds", type=POSITIVE, help="The record's length.")
+@click.option("--rate", type=Number(min=0.2, max=2000), help="Samples per second.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Which of the sea's realisations.")
+@click.option("--height", "--hs", type=Number(min=0, max=30), help="Significant wave height in m (ship, imu).")
+@click.option("--peak-period", "--tp", type=Number(min=1, max=30), help="In s (ship, imu).")
+@click.option("--heading", type=Number(min=-360, max=360), help="180 is a head sea, 90 a beam sea (ship).")
+@click.option("--sea", type=click.Choice(["jonswap", "white", "band"]), help="The forcing (icebreaker, roll).")
+@click.option("--scale", type=POSITIVE, default=1.0, help="Froude-scale the record by this factor.")
+def simulate(case: str, out: Path, **settings: Any) -> None:
+    """Write a simulated record. CASE is ship, imu, icebreaker or roll."""
+    from keelcast.replay.simulate.cases import simulate as make
+    from keelcast.replay.writing import write_record
+
+    tell(case, [f"{write_record([make(case, **settings)], out)} samples written to {out}"])
+
+
+COMMANDS = (replay, play, convert, simulate)

@@ -1,0 +1,72 @@
+"""Commands for the ship: run, check, probe and demo."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from keelcast.cli.options import PATH, POSITIVE, link_options, sensor_options
+
+if TYPE_CHECKING:
+    from keelcast.drivers.links.url import Credentials
+    from keelcast.drivers.sensor import SensorSetup
+
+
+@click.command()
+@click.argument("config", type=PATH)
+def run(config: Path) -> None:
+    """Run the daemon."""
+    import asyncio
+
+    from keelcast.service.config import load_config
+    from keelcast.service.logs import start_logging
+
+    settings = load_config(config)
+    start_logging()
+
+    from keelcast.service.daemon import Daemon
+
+    asyncio.run(Daemon(settings).run())
+
+
+@click.command()
+@click.argument("config", type=PATH)
+def check(config: Path) -> None:
+    """Validate the daemon's configuration, and say what it means."""
+    from keelcast.service.config import describe, load_config
+
+    click.echo("\n".join([*describe(load_config(config)), f"{config} is valid"]))
+
+
+@click.command()
+@click.argument("url")
+@click.option("--seconds", type=POSITIVE, default=5.0, show_default=True, help="How long to show values.")
+@sensor_options()
+@link_options
+def probe(url: str, seconds: float, sensor: "SensorSetup", credentials: "Credentials") -> None:
+    """Find what is on a port: baud rate, format, sample rate, live values."""
+    import asyncio
+
+    from keelcast.drivers.links.url import Link
+    from keelcast.service.probe import probe as listen
+
+    asyncio.run(listen(Link.parse(url, credentials), sensor, seconds, click.echo))
+
+
+@click.command()
+@click.option("--seconds", type=POSITIVE, help="Stop after this long.")
+@click.option("--http", default="127.0.0.1:0", help="The live page's address; by default a free local port.")
+def demo(seconds: float | None, http: str) -> None:
+    """Run the real daemon on a simulated ship. Needs no broker or sensor."""
+    import asyncio
+    import logging
+
+    from keelcast.replay.demo import demo as show
+    from keelcast.service.config import http_address
+    from keelcast.service.logs import start_logging
+
+    start_logging(logging.WARNING)
+    asyncio.run(show(seconds, http_address(http), click.echo))
+
+
+COMMANDS = (demo, run, check, probe)

@@ -1,0 +1,122 @@
+"""Options that several commands share."""
+
+import math
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+Command = Callable[..., None]
+PATH = click.Path(path_type=Path)
+
+
+class Number(click.FloatRange):
+    """A range that NaN and infinity do not slip through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        return number if math.isfinite(number) else self.fail(f"{value} is not a finite number", param, ctx)
+
+
+POSITIVE = Number(min=0, min_open=True)
+
+
+class Pairs(click.ParamType):
+    """`a=1,b=2`. `bare` gives the key of an item without one, from its position."""
+
+    name = "pairs"
+
+    def __init__(self, parse: Callable[[str], Any], bare: Callable[[int, str], tuple[str, str]] | None = None) -> None:
+        self._parse, self._bare = parse, bare
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> dict[str, Any]:
+        pairs = {}
+        for position, item in enumerate(value.split(","), 1):
+            key, equals, text = (part.strip() for part in item.partition("="))
+            if not equals and self._bare:
+                key, text = self._bare(position, key)
+            try:
+                if key != "-":
+                    pairs[key] = self._parse(text)
+            except ValueError:
+                self.fail(f"{item!r} is not of the form NAME=NUMBER", param, ctx)
+        return pairs
+
+
+def _stack(command: Command, *options: Callable[[Command], Command]) -> Command:
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def sensor_options(format_flag: str = "--format") -> Callable[[Command], Command]:
+    """Hands the command a `sensor`."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def wrapper(telegrams: str, dialect: Any, source: Any, signs: Any, mounting: Any, **others: Any) -> None:
+            from keelcast.drivers.sensor import SensorSetup
+
+            command(sensor=SensorSetup(telegrams, dialect, source, signs or {}, mounting), **others)
+
+        return _stack(
+            wrapper,
+            click.option(format_flag, "telegrams", default="auto", help="The telegram format, if not to be detected."),
+            click.option("--dialect", help="Whose PASHR it is: posmv, sbg, ixblue, ..."),
+            click.option("--source", help="The sensor to follow, where there are several."),
+            click.option("--signs", type=Pairs(int), help="-1 turns an axis over: heave=-1,roll=1."),
+            click.option("--mounting", type=Pairs(float), help="How the sensor is turned, in degrees: yaw=90."),
+        )
+
+    return decorate
+
+
+def reading_options(format_flag: str = "--format") -> Callable[[Command], Command]:
+    """Hands the command `options` for reading a recording."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def wrapper(columns: Any, units: Any, rate: Any, scale: float, sensor: Any, **others: Any) -> None:
+            from keelcast.replay.reading.options import ReadOptions
+
+            command(options=ReadOptions(columns or {}, units or {}, rate, scale, sensor), **others)
+
+        return _stack(
+            sensor_options(format_flag)(wrapper),
+            click.option(
+                "--columns",
+                type=Pairs(str, lambda position, name: (name or "-", str(position))),
+                help="Which column is what: t=time,heave=4; or all in order, - to skip: t,-,heave.",
+            ),
+            click.option(
+                "--units", type=Pairs(str, lambda _, unit: ("", unit)), help="heave=mm,roll=rad; or rad for all."
+            ),
+            click.option("--rate", type=POSITIVE, help="The sample rate in Hz of a file without times."),
+            click.option("--scale", type=POSITIVE, default=1.0, help="Froude-scale a model's record by this factor."),
+        )
+
+    return decorate
+
+
+def link_options(command: Command) -> Command:
+    """Hands the command `credentials`."""
+
+    @wraps(command)
+    def wrapper(password_file: Path | None, ca_file: Path | None, **others: Any) -> None:
+        from keelcast.drivers.links.url import Credentials
+
+        command(credentials=Credentials(password_file, ca_file), **others)
+
+    return _stack(
+        wrapper,
+        click.option("--password-file", type=PATH, help="A file with the MQTT user's password."),
+        click.option("--ca-file", type=PATH, help="The certificate that signed an mqtts:// broker's."),
+    )
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+report_option = click.option("--report", type=PATH, help="Write a self-contained HTML page.")

@@ -1,0 +1,61 @@
+"""A recording into a live link, as a sensor would send it."""
+
+import asyncio
+import math
+import time
+from collections.abc import Iterable
+
+import msgpack
+import orjson
+
+from keelcast.drivers.codecs.formats import ENCODERS
+from keelcast.drivers.links import connect
+from keelcast.drivers.links.outlet import Outlet
+from keelcast.drivers.links.url import Link
+from keelcast.drivers.links.waiting import describe
+from keelcast.drivers.sample import CHANNELS, INPUTS, Quality, Sample
+from keelcast.errors import InputError
+
+LONGEST_PAUSE = 60.0  # s of the record's time
+PATIENCE = 5.0  # s for which a link may refuse one sample
+
+
+def encode(sample: Sample, format_: str) -> bytes:
+    values = {name: v for name in INPUTS if (v := getattr(sample, name)) is not None and math.isfinite(v)}
+    if format_ in ENCODERS:
+        whole = all(name in values or getattr(sample, name) is None for name in CHANNELS)
+        heave, pitch, roll = (values.get(name, 0.0) for name in CHANNELS)
+        return ENCODERS[format_](heave, pitch, roll, whole and sample.quality <= Quality.REDUCED)
+    message = {"t": sample.t, **(values or {"heave": None})}
+    message |= {"quality": sample.quality.name.lower()} if sample.quality else {}
+    return orjson.dumps(message) + b"\n" if format_ == "json" else bytes(msgpack.packb(message))
+
+
+async def play(samples: Iterable[Sample], link: Link, format_: str, speed: float) -> None:
+    outlet = connect.outlet(link)
+    serving = asyncio.create_task(outlet.serve())
+    sending = asyncio.create_task(_send(samples, outlet, format_, speed))
+    try:
+        done, _ = await asyncio.wait([serving, sending], return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    except OSError as error:
+        raise InputError(f"{link.url}: {describe(error)}") from None
+    finally:
+        serving.cancel()
+        sending.cancel()
+        await asyncio.gather(serving, sending, return_exceptions=True)
+
+
+async def _send(samples: Iterable[Sample], outlet: Outlet, format_: str, speed: float) -> None:
+    await outlet.connected.wait()
+    due, last = time.monotonic(), math.nan
+    for sample in samples:
+        due += min(sample.t - last, LONGEST_PAUSE) / speed if sample.t > last else 0.0
+        last = sample.t
+        await asyncio.sleep(max(0.0, due - time.monotonic()))
+        payload, began = encode(sample, format_), time.monotonic()
+        while not outlet.send(payload):
+            if time.monotonic() - began > PATIENCE:
+                raise OSError("the other end has stopped reading")
+            await asyncio.sleep(0.001)
+    await asyncio.sleep(0.2)  # for a serial line to drain

@@ -1,0 +1,1 @@
+"""One reader for every recording: tables as people save them, and telegram logs."""

@@ -1,0 +1,107 @@
+"""Scores forecasts against what the record then did, chunk by chunk."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from keelcast.forecast.scoreboard import Z_90
+from keelcast.signal.clock import nominal_interval
+from keelcast.signal.numerics import Array
+
+GAP = 2.5  # sampling intervals; the truth is not known across more
+EDGE = 8  # samples at the end of a chunk that wait for the next, as a spline is poor there
+
+
+class Issued(NamedTuple):
+    """Forecasts with the same channels and leads: `table[row, channel, (mean, sd, rate), lead]`."""
+
+    t: Array
+    channels: tuple[str, ...]
+    leads: tuple[float, ...]
+    table: Array
+
+
+class Score(NamedTuple):
+    channel: str
+    lead: float
+    forecasts: int
+    rmse: float
+    persistence: float
+    signal_sd: float
+    coverage: float
+
+
+class Truth:
+    """A channel between its samples; NaN in a gap and outside them."""
+
+    def __init__(self, t: Array, values: Array) -> None:
+        known = np.isfinite(values)
+        self._t = t[known]
+        self._spline = CubicSpline(self._t, values[known]) if known.sum() > 3 else None
+
+    def __call__(self, when: Array) -> Array:
+        if self._spline is None:
+            return np.full(when.shape, np.nan)
+        steps = np.diff(self._t)
+        open_ = np.concatenate([[False], steps <= GAP * nominal_interval(steps), [False]])
+        return np.where(open_[np.searchsorted(self._t, when - 1e-9)], self._spline(when), np.nan)
+
+
+class Scorer:
+    """Times must rise. `delay` is the sensor's: the record shows a forecast's moment that much later."""
+
+    def __init__(self, delay: float) -> None:
+        self._delay = delay
+        self._t = np.empty(0)
+        self._values: dict[str, Array] = {}
+        self._waiting: list[Issued] = []
+        self._totals: defaultdict[tuple[str, float], Array] = defaultdict(lambda: np.zeros(6))
+
+    def add(self, t: Array, values: dict[str, Array], issued: list[Issued], last: bool = False) -> None:
+        self._t = np.append(self._t, t)
+        self._values = {
+            name: np.append(self._values.get(name, []), values.get(name, [])) for name in values or self._values
+        }
+        waiting, self._waiting = self._waiting + issued, []
+        if len(self._t) <= EDGE:
+            self._waiting = waiting
+            return
+        truths = {name: Truth(self._t, series) for name, series in self._values.items()}
+        for batch in waiting:
+            ripe = last | (batch.t + max(batch.leads) + self._delay < self._t[-EDGE])
+            self._score(batch._replace(t=batch.t[ripe], table=batch.table[ripe]), truths)
+            if not ripe.all():
+                self._waiting.append(batch._replace(t=batch.t[~ripe], table=batch.table[~ripe]))
+        oldest = self._waiting[0].t[0] if self._waiting else self._t[-1]
+        keep = max(0, int(np.searchsorted(self._t, oldest)) - EDGE)
+        self._t, self._values = self._t[keep:], {name: series[keep:] for name, series in self._values.items()}
+
+    def scores(self) -> list[Score]:
+        self.add(np.empty(0), {}, [], last=True)
+        scores = []
+        for (channel, lead), (count, *sums) in self._totals.items():
+            if count:
+                squared, held, total, energy, inside = (float(value / count) for value in sums)
+                spread = max(0.0, energy - total**2) ** 0.5
+                scores.append(Score(channel, lead, int(count), squared**0.5, held**0.5, spread, inside))
+        return sorted(scores)
+
+    def _score(self, batch: Issued, truths: dict[str, Truth]) -> None:
+        for index, channel in enumerate(batch.channels):
+            now = truths[channel](batch.t)
+            then = truths[channel](batch.t + self._delay + np.array(batch.leads)[:, None])
+            for column, lead in enumerate(batch.leads):
+                known = np.isfinite(then[column] + now)
+                truth, (mean, sd) = then[column, known], batch.table[known, index, :2, column].T
+                error, held = mean - truth, now[known] - truth
+                inside = np.sum(np.abs(error) <= Z_90 * sd)
+                self._totals[channel, lead] += (
+                    len(truth),
+                    error @ error,
+                    held @ held,
+                    truth.sum(),
+                    truth @ truth,
+                    inside,
+                )

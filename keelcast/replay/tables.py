@@ -1,0 +1,53 @@
+"""Tables of results, for the terminal and for reports."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from keelcast.drivers.sample import UNITS
+
+if TYPE_CHECKING:
+    from keelcast.replay.run import Outcome
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def text(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        aligned = (
+            [c.rjust(w) if i else c.ljust(w) for i, (c, w) in enumerate(zip(line, widths, strict=True))]
+            for line in lines
+        )
+        return "\n".join("  ".join(line).rstrip() for line in aligned)
+
+
+def _share(part: float, whole: float) -> str:
+    return f"{part / whole:.3f}" if whole > 1e-9 else "-"
+
+
+def error_table(outcomes: Sequence["Outcome"]) -> Table:
+    """Errors over every forecast issued, the first ones included."""
+    several = len(outcomes) > 1
+    header = ["channel", "lead s", "RMSE", "persistence", "RMSE/sd", "RMSE/persistence", "in 90 % band"]
+    rows = [
+        [str(outcome.path)] * several
+        + [f"{s.channel} ({UNITS[s.channel]})", f"{s.lead:g}", f"{s.rmse:#.3g}", f"{s.persistence:#.3g}"]
+        + [_share(s.rmse, s.signal_sd), _share(s.rmse, s.persistence), f"{100 * s.coverage:.1f} %"]
+        for outcome in outcomes
+        for s in outcome.scores
+    ]
+    return Table(["file"] * several + header, rows)
+
+
+def summary(outcome: "Outcome") -> str:
+    status = outcome.status
+    parts = [f"{status['counts']['samples']} samples"]
+    if "period" in status:
+        parts.append(f"{status['sample_rate']:.4g} Hz, dominant period {status['period']:.3g} s")
+    parts.append(", ".join(f"{count} {state}" for state, count in outcome.states.items()))
+    faults = {name: n for name, n in status["counts"].items() if name not in ("samples", "coarse_tunings", "refits")}
+    if faults:
+        parts.append("screened: " + ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in faults.items()))
+    return "; ".join(parts)
