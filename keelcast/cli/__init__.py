@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from keelcast.cli import ashore, onboard
+from keelcast.cli import ashore, identify, onboard
 from keelcast.errors import InputError
 
 
@@ -28,7 +28,7 @@ def keelcast() -> None:
     """Forecast a ship's heave, pitch and roll from its motion sensor alone."""
 
 
-for _command in (*onboard.COMMANDS, *ashore.COMMANDS):
+for _command in (*onboard.COMMANDS, *ashore.COMMANDS, identify.identify):
     keelcast.add_command(_command)
 
 

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from keelcast.cli.console import print_json, progress, tell
-from keelcast.cli.options import PATH, POSITIVE, Number, json_option, link_options, reading_options, report_option
+from keelcast.cli.options import (
+    PATH,
+    POSITIVE,
+    Number,
+    json_option,
+    link_options,
+    numbers,
+    reading_options,
+    report_option,
+)
 from keelcast.errors import InputError
 from keelcast.forecast.specs import MODELS
 
@@ -15,16 +24,9 @@ if TYPE_CHECKING:
     from keelcast.replay.reading.options import ReadOptions
 
 
-def _leads(text: str) -> tuple[float, ...]:
-    try:
-        return tuple(map(float, text.split(",")))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not a list of seconds such as 0.5,1,2") from None
-
-
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=PATH)
-@click.option("--leads", type=_leads, metavar="S,S,...", help="In seconds; by default from the dominant period.")
+@click.option("--leads", type=numbers, metavar="S,S,...", help="In seconds; by default from the dominant period.")
 @click.option("--model", metavar="NAME", help=f"One of {', '.join(MODELS)}.")
 @click.option("--sensor-delay", "delay", type=Number(min=0), help="The sensor's own delay in seconds.")
 @click.option("--config", type=PATH, help="Take leads, points and limits from a daemon's configuration.")

@@ -25,6 +25,17 @@ class Number(click.FloatRange):
 POSITIVE = Number(min=0, min_open=True)
 
 
+def numbers(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of numbers such as 0.5,1,2") from None
+
+
+def positive_numbers(text: str) -> tuple[float, ...]:
+    return tuple(POSITIVE.convert(number, None, None) for number in numbers(text))
+
+
 class Pairs(click.ParamType):
     """`a=1,b=2`. `bare` gives the key of an item without one, from its position."""
 

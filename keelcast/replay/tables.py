@@ -1,5 +1,6 @@
 """Tables of results, for the terminal and for reports."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -51,3 +52,12 @@ def summary(outcome: "Outcome") -> str:
     if faults:
         parts.append("screened: " + ", ".join(f"{count} {name.replace('_', ' ')}" for name, count in faults.items()))
     return "; ".join(parts)
+
+
+def plus_minus(estimate: tuple[float, float]) -> str:
+    """A value to the two digits that its sd has."""
+    value, sd = estimate
+    if not (sd > 0 and math.isfinite(sd + value)):
+        return f"{value:.4g}"
+    decimals = min(9, max(0, 1 - math.floor(math.log10(sd))))
+    return f"{value + 0.0:.{decimals}f} ± {sd:.{decimals}f}"

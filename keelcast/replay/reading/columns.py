@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from keelcast.drivers.codecs.messages import RAW_KEYS
 from keelcast.drivers.sample import INPUTS, MEANINGS
 from keelcast.errors import InputError, unknown
 from keelcast.replay.reading.options import ReadOptions
@@ -61,6 +62,8 @@ def find_columns(headings: Sequence[str], units: Sequence[str], options: ReadOpt
             first, second = (f"{headings[i]!r} (column {i + 1})" for _, i in ranked[:2])
             raise InputError(f"both {first} and {second} could be {quantity}; choose with --columns {quantity}=N,...")
         found[quantity] = ranked[0][1]
+    if not options.columns and set(RAW_KEYS) <= set(found):  # beside raw values, "ref_roll" is no measurement
+        found = {q: index for q, index in found.items() if q not in INPUTS or rank(headings[index], q) == 0}
     if not options.columns and not {"u", "vx", "delta"} & set(found):  # a position is then beside the point
         found = {quantity: index for quantity, index in found.items() if quantity not in MANOEUVRING}
     if not set(found) - {"t", "quality"}:

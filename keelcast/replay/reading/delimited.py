@@ -91,7 +91,7 @@ class Table:
             return 2 * sum(map(_is_value, row)) < sum(map(bool, row))
 
         def could_be_header(row: list[str]) -> bool:
-            return wordy(row) and len(row) >= self._width - 1
+            return wordy(row) and (len(row) >= self._width - 1 or recognised(row, options) == len(row) > 1)
 
         scores = [recognised(row, options) * could_be_header(row) for row in rows]
         full = (i for i, row in enumerate(rows) if len(row) == self._width and any(row) and not wordy(row))

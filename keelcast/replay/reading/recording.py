@@ -15,7 +15,7 @@ import numpy as np
 from keelcast.drivers.codecs.messages import RAW_KEYS
 from keelcast.drivers.frames import Mounting
 from keelcast.drivers.record import Record, frames_of, join, part, record_of
-from keelcast.drivers.recorded import segments
+from keelcast.drivers.recorded import holds_samples, segments
 from keelcast.drivers.sample import CHANNELS, Quality
 from keelcast.drivers.text import line_blocks, wide_encoding
 from keelcast.errors import InputError
@@ -73,7 +73,7 @@ class Recording:
             raise InputError(f"{self.path}: {getattr(error, 'strerror', None) or error}") from None
 
     def _files(self) -> Iterator[Record]:
-        paths = segments(self.path) if self.path.is_dir() else [self.path]
+        paths = list(filter(holds_samples, segments(self.path))) if self.path.is_dir() else [self.path]
         if not paths:
             raise InputError("this folder holds no recording of the daemon's; name the files in it, as FOLDER/*.csv")
         for done, path in enumerate(paths):

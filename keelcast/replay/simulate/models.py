@@ -40,13 +40,13 @@ def icebreaker(seconds: float, rate: float, seed: int, sea: str = "jonswap") -> 
 
     grid = np.linspace(0.01, math.pi * rate, 20_000)
     spread = np.sqrt(np.trapezoid((np.abs(shaping(grid)) ** 2).sum(axis=0), grid))
-    heave, pitch = realise(shaping, seconds, rate, np.random.default_rng(seed), math.inf)
+    heave, pitch = realise(shaping, seconds, rate, np.random.default_rng(seed), math.pi * rate)
     scale = ICEBREAKER_SD / spread
     return {"t": np.arange(len(heave)) / rate, "heave": heave * scale[0], "pitch": np.degrees(pitch * scale[1])}
 
 
 def roller(seconds: float, rate: float, seed: int, sea: str = "white", equation: RollEquation = ROLL_VESSEL) -> Record:
-    """ "band" is the paper's eq. 22; "white" has its density at every frequency; "jonswap" is its eq. 23."""
+    """The paper's eq. 22 is "comb" and its eq. 23 "jonswap"; "band" and "white" have the comb's density."""
     spectra: dict[str, Callable[[Array], Array]] = {
         "band": _comb(0.07, 2, 5),
         "white": lambda omega: np.full_like(omega, 70 * 0.07**2 / 2 / 3),
@@ -54,6 +54,19 @@ def roller(seconds: float, rate: float, seed: int, sea: str = "white", equation:
     }
     fine = 2 * SUBSTEPS * rate
     random = np.random.default_rng(seed)
-    moment = realise(lambda w: np.sqrt(spectra[sea](w))[None, None], seconds + SETTLING, fine, random, fine)
-    roll = equation.integrate(0.0, 0.0, 2 / fine, moment[0])[::SUBSTEPS][-round(seconds * rate) :]
+    if sea == "comb":
+        t = np.arange(round((seconds + SETTLING) * fine)) / fine
+        moment = sum(0.07 * np.cos(omega * t + random.uniform(0, 2 * math.pi)) for omega in np.linspace(2, 5, 70))
+    else:
+        moment = realise(lambda w: np.sqrt(spectra[sea](w))[None, None], seconds + SETTLING, fine, random, fine)
+    roll = equation.oscillator.forced(np.zeros(2), 2 / fine, np.reshape(moment, (-1, 1)))[0, ::SUBSTEPS][
+        -round(seconds * rate) :
+    ]
     return {"t": np.arange(len(roll)) / rate, "roll": np.degrees(roll)}
+
+
+def icebreaker_modes() -> Array:
+    """The true `[heave and pitch, (damped frequency, damping ratio)]`."""
+    roots = np.linalg.eigvals(np.block([[np.zeros((2, 2)), np.eye(2)], [-ICEBREAKER_STIFFNESS, -ICEBREAKER_DAMPING]]))
+    roots = roots[np.argsort(-roots.imag)[:2]]
+    return np.column_stack([roots.imag, -roots.real / np.abs(roots)])
