@@ -23,6 +23,12 @@ def segments(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if _SEGMENT.fullmatch(path.name))
 
 
+def holds_samples(segment: Path) -> bool:
+    """A power cut may leave the newest segment with no whole line."""
+    with segment.open("rb") as file:
+        return file.read(1024).count(b"\n") > HEADER.count("\n")
+
+
 def check_title(first_line: str) -> None:
     if (title := _TITLE.match(first_line)) and int(title[1]) > VERSION:
         raise InputError(f"the recording has version {title[1]}; it needs a newer keelcast")

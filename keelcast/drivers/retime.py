@@ -33,7 +33,7 @@ class Retimer:
             end, self._last_gap = arrival, lateness
             self._strike()
         else:
-            if lateness < -2 * step:  # what looked like a loss was a backlog
+            if lateness < -0.75 * step:  # what looked like a loss was a backlog
                 self._allowance = min(MOST_ALLOWANCE, max(self._allowance, 1.5 * self._last_gap))
             self._strikes = 0
             end = arrival - lateness + (lateness if lateness < 0 else SLEW * min(lateness, step))

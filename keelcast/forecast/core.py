@@ -11,6 +11,7 @@ from keelcast.drivers.sample import INPUTS, Sample
 from keelcast.forecast.engine import Engine, blank
 from keelcast.forecast.jobs import Jobs
 from keelcast.forecast.plan import Plan
+from keelcast.forecast.refits import Refits
 from keelcast.forecast.result import Forecast, State
 from keelcast.forecast.specs import Request
 from keelcast.forecast.survey import Findings, Survey
@@ -31,11 +32,13 @@ class Memory(NamedTuple):
 
 
 class Core:
-    def __init__(self, request: Request, executor: Executor | None = None) -> None:
+    def __init__(self, request: Request, executor: Executor | None = None, worker: Executor | None = None) -> None:
+        """Tuning runs on `executor`, which must share our memory; refits of the vessel run on `worker`."""
         self.request = request
         self.counts: Counter[str] = Counter(samples=0)
         self.skipped = False  # whether the last sample was screened out
         self._jobs = Jobs(executor, self.counts)
+        self.refits = Refits(request, Jobs(worker or executor, self.counts), self.counts)
         self._start_afresh()
         self.last = blank(request, 0, 0.0, "warming_up", request.all_leads(), "no sample yet")
 
@@ -81,7 +84,11 @@ class Core:
         self.catch_up()
         last = self.last
         status = {"state": last.state, "reason": last.reason, "t": last.t, "leads": list(last.leads)}
-        return status | {"counts": dict(self.counts)} | (self.engine.status() if self.engine else {})
+        return (
+            status
+            | {"counts": dict(self.counts), "vessel": self.refits.report()}
+            | (self.engine.status() if self.engine else {})
+        )
 
     def memory(self) -> Memory | None:
         """Views, not copies: the window never overwrites a value."""
@@ -101,6 +108,7 @@ class Core:
 
     def _start_afresh(self) -> None:
         self._jobs.abandon()
+        self.refits.restart()
         self._survey = Survey(self.counts)
         self.engine: Engine | None = None
         self._behind = False
@@ -110,7 +118,7 @@ class Core:
         plan = Plan.sized(inputs, interval, period, self.request.reach, len(values))
         spread = robust_spread(values[-plan.samples(20) :])
         self._columns = [INPUTS.index(name) for name in inputs]
-        self.engine = Engine(self.request, plan, spread, self._jobs, self.counts)
+        self.engine = Engine(self.request, plan, spread, self._jobs, self.refits, self.counts)
         self._behind = True
         return self.engine
 

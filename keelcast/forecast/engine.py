@@ -13,11 +13,14 @@ from keelcast.forecast.intake import Intake, Outcome
 from keelcast.forecast.jobs import Jobs
 from keelcast.forecast.limits import NO_GO, LimitWatch
 from keelcast.forecast.models.base import Model
+from keelcast.forecast.models.physical import VesselModel
 from keelcast.forecast.plan import Plan
 from keelcast.forecast.readout import Readout
+from keelcast.forecast.refits import Refits
 from keelcast.forecast.result import Forecast, State
 from keelcast.forecast.scoreboard import Scoreboard
 from keelcast.forecast.specs import Request
+from keelcast.identify.vessel import Vessel
 from keelcast.signal.numerics import Array
 from keelcast.signal.spectrum import motion_period
 from keelcast.signal.statistics import RollingStatistics
@@ -43,12 +46,15 @@ def blank(request: Request, seq: int, t: float, state: State, leads: tuple[float
 
 
 class Engine:
-    def __init__(self, request: Request, plan: Plan, spread: Array, jobs: Jobs, counts: Counter[str]) -> None:
+    def __init__(
+        self, request: Request, plan: Plan, spread: Array, jobs: Jobs, refits: Refits, counts: Counter[str]
+    ) -> None:
         self.intake = Intake(plan, spread, counts)
         self.ensemble: Ensemble | None = None
         self.leads = request.all_leads(plan.default_leads())
         self.skipped = False
         self._request, self._jobs, self._counts = request, jobs, counts
+        self._refits, self._vessel = refits, refits.vessel
         self._statistics = RollingStatistics(plan.outputs, plan.interval)
         self._watches: list[LimitWatch] = []
         self._guide: Ensemble | None = None  # the ensemble, while its path is of the newest sample
@@ -145,6 +151,11 @@ class Engine:
             window.changed_at = window.now
         if window.now % ensemble.plan.hop and self._guide is not None:
             ensemble.forecast(window, self.intake.run)  # the tick was an earlier sample's, and left that one's path
+        self._refits.tend(ensemble.plan, window)
+        if self._refits.vessel is not self._vessel:
+            self._vessel = self._refits.vessel
+            fresh = VesselModel(ensemble.plan, self._vessel)
+            ensemble.models = [fresh if model.name == fresh.name else model for model in ensemble.models]
         for index, model in enumerate(ensemble.models):
             if model.name not in self._jobs.running and model.wants_refit(window.now):
                 self._jobs.start(model.name, partial(model.refit, window.snapshot()), partial(self._swap, index))
@@ -162,7 +173,7 @@ class Engine:
     def _review(self, window: Window) -> None:
         plan, first = self.intake.plan, self.ensemble is None
         self._next_review = window.now + plan.samples(0.25 if first else REVIEW_EVERY)
-        work = partial(_replan, self._request, plan, window.snapshot(), first)
+        work = partial(_replan, self._request, plan, self._vessel, window.snapshot(), first)
         self._jobs.start("plan", work, self._adopt)
 
     def _adopt(self, ensemble: Ensemble | None) -> None:
@@ -179,13 +190,13 @@ class Engine:
         going = {watch.limit.name for watch in self._watches if watch.go}
         self._watches = [LimitWatch(limit, request, ensemble, limit.name in going) for limit in request.limits]
         ensemble.tick(window)
-        self.ensemble = ensemble
+        self.ensemble, self._vessel = ensemble, Vessel()  # so that a refit that came meanwhile is taken up
         if self._guide is not None:
             self._guide = ensemble if ensemble.forecast(window, self.intake.run) else None
         self._next_upkeep, self._next_review = 0, window.now + plan.samples(REVIEW_EVERY)
 
 
-def _replan(request: Request, plan: Plan, window: Window, first: bool) -> Ensemble | None:
+def _replan(request: Request, plan: Plan, vessel: Vessel, window: Window, first: bool) -> Ensemble | None:
     """A slow job: a new ensemble if there is none yet, or the sea has outgrown the plan."""
     period = plan.period
     if not first:
@@ -200,4 +211,4 @@ def _replan(request: Request, plan: Plan, window: Window, first: bool) -> Ensemb
         return None
     if window.usable[wanted.span : len(window)].sum() < wanted.samples(FIRST_FIT) + wanted.depth:
         return None
-    return Ensemble.build(wanted, request.model, window)
+    return Ensemble.build(wanted, request.model, vessel, window)

@@ -6,10 +6,11 @@ import numpy as np
 
 from keelcast.forecast.blend import Blend
 from keelcast.forecast.models.base import Model
-from keelcast.forecast.models.catalogue import members
+from keelcast.forecast.models.catalogue import members, priors
 from keelcast.forecast.plan import LEVEL_SPAN, PAST, Plan
 from keelcast.forecast.readout import Readout
 from keelcast.forecast.uncertainty import Uncertainty
+from keelcast.identify.vessel import Vessel
 from keelcast.signal.numerics import Array, kernel
 from keelcast.signal.window import Window
 
@@ -26,7 +27,8 @@ class Ensemble:
         self.plan, self.models = plan, models
         recent = window.recent(plan.samples(LEVEL_SPAN))[:, :channels]
         self.level, self.spread = recent.mean(axis=0), recent.std(axis=0)
-        self.blend = Blend(plan, len(models))
+        self._priors = priors(models)
+        self.blend = Blend(plan, self._priors[0])
         self.uncertainty = Uncertainty(plan, self.spread)
         self.sd = self.uncertainty.sd
         self.path = np.zeros((channels, PAST + knots))
@@ -44,12 +46,12 @@ class Ensemble:
         self.error_paths = _stand_in_paths(plan, window)
 
     @classmethod
-    def build(cls, plan: Plan, name: str, window: Window) -> "Ensemble":
+    def build(cls, plan: Plan, name: str, vessel: Vessel, window: Window) -> "Ensemble":
         """A slow job. Fits on the earlier samples and rehearses on the rest, so the first sd is earned."""
         usable = np.flatnonzero(window.usable[: len(window)])
         rehearsed = min(plan.samples(REHEARSAL), len(usable) // 3)
         start = window.snapshot(window.base + int(usable[-rehearsed]))
-        ensemble = cls(plan, [model.refit(start) for model in members(name, plan)], start)
+        ensemble = cls(plan, [model.refit(start) for model in members(name, plan, vessel)], start)
         ensemble.tick(window)
         ensemble.models = [model.refit(window) for model in ensemble.models]
         return ensemble
@@ -103,7 +105,8 @@ class Ensemble:
             if tick % self._path_every == 0:
                 kept = self.error_paths[tick // self._path_every % ERROR_PATHS]
                 _keep_path(window.values, window.usable, row, tick, plan.hop, plan.knots, self._issued, kept)
-            self.blend.learn(self._errors, self._scored, uncertainty.sd, uncertainty.restless)
+            prior = self._priors[int(plan.after_change(window))]
+            self.blend.learn(self._errors, self._scored, uncertainty.sd, prior, uncertainty.restless)
             self._voting = self.blend.active.nonzero()[0].tolist()
             uncertainty.learn(self._blend_errors, self._scored, self.spread)
         for model in self.models:

@@ -146,7 +146,7 @@ class Intake:
         self.fault, self.shaky_until = fault, max(self.shaky_until, self.window.now + ahead)
 
     def _restart(self) -> None:
-        self.window.taint(self.plan.depth, self.plan.long_span if len(self.window) else self.plan.span)
+        self.window.taint(self.plan.depth, self.plan.long_span if len(self.window) else 0)
         self.start, self._cut = self.window.now + 1, False
 
 

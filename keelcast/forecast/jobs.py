@@ -15,6 +15,7 @@ _Result = TypeVar("_Result")
 class Jobs:
     def __init__(self, executor: Executor | None, counts: Counter[str]) -> None:
         self._executor, self._counts = executor, counts
+        self.failure = ""
         self.running: dict[str, tuple[Future[Any], Callable[[Any], None]]] = {}
 
     def start(self, name: str, work: Callable[[], _Result], then: Callable[[_Result], None]) -> None:
@@ -37,8 +38,10 @@ class Jobs:
     def _finish(self, name: str, result: Callable[[], _Result], then: Callable[[_Result], None]) -> None:
         try:
             outcome = result()
-        except np.linalg.LinAlgError as error:  # degenerate data: the old model stands
-            self._counts["failed_tuning"] += 1
-            log.warning("tuning of %s failed: %s", name, error)
+        except (np.linalg.LinAlgError, ChildProcessError) as error:  # degenerate data, or a worker killed
+            self._counts["failed_jobs"] += 1
+            self.failure = str(error)
+            log.warning("fitting %s failed, so the old model stands: %s", name, error)
         else:
+            self.failure = ""
             then(outcome)

@@ -9,12 +9,14 @@ from scipy.interpolate import CubicSpline
 
 from keelcast.drivers.sample import CHANNELS
 from keelcast.signal.numerics import Array
+from keelcast.signal.window import Window
 
 # In dominant periods.
 SHORT_MEMORY = 2.4  # the least that the taps reach back, and so the wait after a long gap
 LONG_MEMORY = 6.0
 LEVEL_SPAN = 24.0  # the mean over this span is the list, trim or drift that the motion rides on
 LONG_WINDOW = 300.0
+SINCE_CHANGE = (6.0, 120.0)  # the new sea is long enough to learn from, and the old still fills the long window
 MIN_HORIZON, MAX_HORIZON = 1.25, 12.0
 
 STEPS_PER_PERIOD = 16
@@ -85,6 +87,9 @@ class Plan:
     def long_span(self) -> int:
         """Samples that the longest model needs."""
         return int(self.edges[-1])
+
+    def after_change(self, window: Window) -> bool:
+        return SINCE_CHANGE[0] < (window.now - window.changed_at) / self.period < SINCE_CHANGE[1]
 
     def edges_within(self, periods: float) -> Array:
         return self.edges[: np.searchsorted(self.edges, periods * self.period) + 1]

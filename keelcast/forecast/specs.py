@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from keelcast.drivers.sample import CHANNELS
 from keelcast.errors import InputError, unknown
 
-MODELS = ("blend", "linear", "short", "network", "wavelet")
+MODELS = ("blend", "linear", "short", "network", "wavelet", "rdt-svr")
 MAX_LEAD = 600.0  # s
 MAX_LEADS = 200
 
@@ -80,11 +80,14 @@ class Request:
     points: tuple[Point, ...] = ()
     limits: tuple[Limit, ...] = ()
     delay: float = 0.0
+    refit_interval: float | None = None  # s between identifications of the vessel; 0 for none
     extra_leads: tuple[float, ...] = ()  # those that outputs need, whatever `leads` are
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
             raise unknown("model", self.model, MODELS)
+        if self.refit_interval == 0 and self.model == "rdt-svr":
+            raise InputError("the model rdt-svr needs refits of the vessel, so their interval cannot be 0")
         if not 0 <= self.delay <= MAX_LEAD:
             raise InputError(f"delay must lie between 0 and {MAX_LEAD:g} s, not {self.delay:g}")
         for lead in (*(self.leads or ()), *self.extra_leads):

@@ -1,8 +1,6 @@
 """The configuration file, checked and turned into the objects that the daemon runs on."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +10,7 @@ from keelcast.drivers.links.url import Credentials, Link
 from keelcast.drivers.sample import CHANNELS
 from keelcast.drivers.sensor import SensorSetup
 from keelcast.drivers.tomlfile import load_toml
-from keelcast.errors import InputError, unknown
+from keelcast.errors import InputError, blaming, unknown
 from keelcast.forecast.specs import Limit, Point, Request
 from keelcast.service import schema
 
@@ -44,27 +42,20 @@ class Config:
     save_interval: float = 60.0
     recorder_dir: Path | None = None
     recorder_bytes: int = 0
-
-
-@contextmanager
-def _at(place: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+    refit_time_limit: float = 60.0
 
 
 def load_request(path: Path) -> Request:
     """Only what is to be forecast, for a replay: the links need not exist here."""
     file = load_toml(path, schema.File)
-    with _at(path):
+    with blaming(path):
         return _request(file)
 
 
 def load_config(path: Path) -> Config:
     """Relative paths count from the file's folder."""
     file, home = load_toml(path, schema.File), path.absolute().parent
-    with _at(path):
+    with blaming(path):
         if not file.input:
             raise InputError('there is no input; add [[input]] and a line such as url = "udp://0.0.0.0:5000"')
         inputs = tuple(_input(number, section, home) for number, section in enumerate(file.input, 1))
@@ -81,7 +72,7 @@ def load_config(path: Path) -> Config:
             inputs, outputs, _request(file), http_address(file.service.http), home / folder if folder else None,
             file.service.save_interval,
             home / (recorder.dir or Path(folder) / "recordings") if recorder else None,
-            round(recorder.max_megabytes * 1e6) if recorder else 0,
+            round(recorder.max_megabytes * 1e6) if recorder else 0, file.identify.time_limit,
         )  # fmt: skip
 
 
@@ -100,6 +91,7 @@ def _request(file: schema.File) -> Request:
         tuple(Point(**section.model_dump()) for section in file.point),
         tuple(Limit(**section.model_dump(exclude_none=True)) for section in file.limit),
         forecast.sensor_delay,
+        file.identify.interval,
         tuple(section.lead for section in file.output if section.lead is not None),
     )
 
@@ -115,7 +107,7 @@ def _link(section: schema.LinkSection, home: Path, sending: bool) -> Link:
 
 
 def _input(number: int, section: schema.InputSection, home: Path) -> Input:
-    with _at(f"input {number}"):
+    with blaming(f"input {number}"):
         sensor = SensorSetup(
             section.format, section.dialect, section.source, section.signs, section.mounting, section.tss_roll
         )
@@ -125,7 +117,7 @@ def _input(number: int, section: schema.InputSection, home: Path) -> Input:
 
 
 def _output(number: int, section: schema.OutputSection, home: Path) -> Output:
-    with _at(f"output {number}"):
+    with blaming(f"output {number}"):
         link = _link(section, home, sending=True)
         encoding = section.encoding or ("json" if link.scheme == "stdout" else "msgpack")
         if encoding not in (*MESSAGE_ENCODINGS, *TELEGRAM_ENCODINGS):

@@ -26,6 +26,7 @@ from keelcast.service.recorder import Recorder
 from keelcast.service.redundancy import Comparison, Selector
 from keelcast.service.state import StateFile, setup_of
 from keelcast.service.trail import Trail
+from keelcast.service.worker import Worker
 from keelcast.signal.heave import HeaveFilter
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,7 @@ class Daemon:
         self.stopping = asyncio.Event()
         self.page_url = ""
         self._tuning = ThreadPoolExecutor(1, "tuning", _be_nice if sys.platform == "linux" else None)
+        self._worker = Worker(config.refit_time_limit)
         self._disk = ThreadPoolExecutor(2, "disk")
         self._notifier = Notifier()
         self.feeds = [Feed(source, self._new_core, self._deliver) for source in config.inputs]
@@ -85,6 +87,7 @@ class Daemon:
                     task.cancel()
         finally:
             self._tuning.shutdown(wait=False, cancel_futures=True)
+            self._worker.shutdown()
             self._disk.shutdown()
         for feed in self.feeds:
             self._last_writes(feed)
@@ -108,7 +111,7 @@ class Daemon:
         }  # fmt: skip
 
     def _new_core(self) -> Core:
-        return Core(self.config.request, self._tuning)
+        return Core(self.config.request, self._tuning, self._worker)
 
     def _prepare(self) -> None:
         compile_kernels(self.config.request.model)
@@ -149,12 +152,21 @@ class Daemon:
             self._notifier.feed_watchdog()
 
     async def _report(self) -> None:
-        told, due = "", 0.0
+        told, due, vessel = "", 0.0, None
         while True:
             if self.latest.state != told or time.monotonic() > due:
                 told, due, status = self.latest.state, time.monotonic() + STATUS_EVERY, self.status()
                 for publisher in self._publishers:
                     publisher.retain("status", status)
+                if status["vessel"] and status["vessel"] != vessel:
+                    vessel = status["vessel"]
+                    message = {
+                        "v": MESSAGE_VERSION,
+                        **vessel,
+                        "arrays": self._selector.active.core.refits.vessel.arrays(),
+                    }
+                    for publisher in self._publishers:
+                        publisher.retain("model", message)
                 self._notifier.send(f"STATUS={told} {self.latest.reason}")
             await asyncio.sleep(0.1)
 

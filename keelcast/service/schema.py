@@ -59,6 +59,11 @@ class LimitSection(Section):
     no_go_below: float | None = None
 
 
+class IdentifySection(Section):
+    interval: Annotated[float, Field(ge=0)] | None = None
+    time_limit: Positive = 60.0
+
+
 class RecorderSection(Section):
     dir: str | None = None
     max_megabytes: Positive = 1000.0
@@ -76,5 +81,6 @@ class File(Section):
     forecast: ForecastSection = ForecastSection()
     point: list[PointSection] = []
     limit: list[LimitSection] = []
+    identify: IdentifySection = IdentifySection()
     recorder: RecorderSection | None = None
     service: ServiceSection = ServiceSection()

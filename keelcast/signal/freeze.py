@@ -46,4 +46,4 @@ def _longest_natural_run(window: Window, channel: int, period: float) -> float:
     if before.std() < CALM_STEPS * quantum:
         return math.inf
     # A sine of amplitude a rests within one quantum q of its crest for (T/π)·√(2q/a); allow for lulls.
-    return period * max(0.5, 5 * math.sqrt(quantum / before.std()))
+    return period * max(0.2, 4 * math.sqrt(quantum / before.std()))

@@ -1,9 +1,14 @@
 """Which models stand behind each `model` setting."""
 
+import numpy as np
+
 from keelcast.forecast.models.base import Model
 from keelcast.forecast.models.direct import DirectModel, Recipe
 from keelcast.forecast.models.paper import PaperModel
+from keelcast.forecast.models.physical import VesselModel
 from keelcast.forecast.plan import LONG_MEMORY, LONG_WINDOW, SHORT_MEMORY, Plan
+from keelcast.identify.vessel import Vessel
+from keelcast.signal.numerics import Array
 
 RECIPES = {
     "linear": Recipe("linear", LONG_WINDOW, LONG_MEMORY, budget=16),
@@ -12,8 +17,20 @@ RECIPES = {
 }
 
 
-def members(name: str, plan: Plan) -> list[Model]:
-    """Unfitted models. The first two are those that the blend trusts until errors say otherwise."""
+# The blend's weights until errors say otherwise: in a steady sea, and for a while after a change.
+PRIORS = {"linear": (0.5, 0.1), "network": (0.5, 0.1), "short": (0.0, 0.8)}
+
+
+def priors(models: list[Model]) -> Array:
+    """`[steady or changed, model]`."""
+    return (
+        np.array([PRIORS.get(model.name, (0.0, 0.0)) for model in models]).T.copy() if models[1:] else np.ones((2, 1))
+    )
+
+
+def members(name: str, plan: Plan, vessel: Vessel) -> list[Model]:
+    """Unfitted models."""
     if name == "wavelet":
         return [PaperModel(plan)]
-    return [DirectModel(plan, recipe) for key, recipe in RECIPES.items() if name in (key, "blend")]
+    models: list[Model] = [DirectModel(plan, recipe) for key, recipe in RECIPES.items() if name in (key, "blend")]
+    return [*models, VesselModel(plan, vessel)] if name in (VesselModel.name, "blend") else models

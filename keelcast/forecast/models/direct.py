@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from keelcast.forecast import wavelets
-from keelcast.forecast.evidence import LEAST, tune_ridge
 from keelcast.forecast.givens import add_row, remove_row, solve
 from keelcast.forecast.models.taps import Layout, design, fill_features, fill_targets, learnable_rows, level_of
-from keelcast.forecast.plan import SHORT_MEMORY, Plan
+from keelcast.forecast.plan import SHORT_MEMORY, SINCE_CHANGE, Plan
 from keelcast.forecast.selection import select_terms
+from keelcast.signal.evidence import LEAST, tune_ridge
 from keelcast.signal.numerics import Array, kernel
 from keelcast.signal.window import Window
 
@@ -27,7 +27,8 @@ WAVELET_RIDGE = 1e-4  # per row
 # The fit at one lead sets the ridge. The evidence assumes independent errors, as those one hop ahead nearly
 # are; with ample periods of data a longer lead is better, since it is less about the sensor's noise.
 PROBE, AMPLE = 1 / 6, 50.0
-SINCE_CHANGE = (6.0, 120.0)  # periods after a change of sea in which a model that restarts learns from it alone
+# The evidence cannot rein in more taps than there are waves to learn from, so they reach back only so far.
+DATA_PER_MEMORY, LEAST_MEMORY = 12.0, 0.4
 DECAY = 3.0  # the fit has decayed when the recent error variance is this many times the fitted one
 SOLVE_EVERY = 4  # rows
 
@@ -39,7 +40,7 @@ class Recipe:
     memory: float  # periods
     budget: float  # periods of fine tuning between coarse tunings
     wavelets: bool = False
-    restarts: bool = False
+    restarts: bool = False  # after a change of sea it learns from the new one alone
 
 
 class DirectModel:
@@ -60,13 +61,13 @@ class DirectModel:
     def refit(self, window: Window) -> "DirectModel":
         plan, recipe = self._plan, self._recipe
         model = DirectModel(plan, recipe)
-        memory = recipe.memory if len(window) > 5 * recipe.memory * plan.period else SHORT_MEMORY
-        span = int(plan.edges_within(memory)[-1])
-        since = (window.now - window.changed_at) / plan.period
-        if recipe.restarts and SINCE_CHANGE[0] < since < SINCE_CHANGE[1]:
+        if recipe.restarts and plan.after_change(window):
             model._length, length = plan.samples(SINCE_CHANGE[1]), window.now - plan.depth - window.changed_at
         else:
             model._length = length = plan.samples(recipe.window)
+        seen = window.usable[max(0, len(window) - plan.depth - length) : len(window)].sum() / plan.period
+        memory = min(recipe.memory, max(LEAST_MEMORY, seen / DATA_PER_MEMORY))
+        span = int(plan.edges_within(memory)[-1])
         model._first, model._next, rows = learnable_rows(plan, window, span, length)
         if len(rows) * plan.hop >= plan.period:
             model._fit(window, rows, memory, self._ridges)
@@ -158,6 +159,10 @@ class DirectModel:
             if start is not None and len(start) != grouped.max() + 1:
                 start = None
             self._ridges[channel], ridge = tune_ridge(block, inner[:, probe], energy[probe], len(rows), grouped, start)
+            if len(plan.inputs) > len(targets):
+                # A wave probe upstream says little about the next instant and much about the next wave.
+                own = groups[(len(layout.edges) - 1) * len(targets) :][: len(layout.edges) - 1]
+                ridge[own] = np.minimum(ridge, _far_ridge(plan, block, inner, energy, len(rows), grouped))[own]
             kept, factor = _choose_terms(block + np.diag(ridge[grouped]), inner, energy, len(rows))
             unexplained = energy[probe] - factor[:, len(kept) + probe] @ factor[:, len(kept) + probe]
             fits.append((offered[kept], factor, max(unexplained / len(rows), LEAST)))
@@ -168,6 +173,16 @@ class DirectModel:
             self._noise[channel] = noise
         _solve_all(self._factors, self._counts, self._coefficients)
         self._broken = False
+
+
+def _far_ridge(plan: Plan, gram: Array, inner: Array, energy: Array, rows: int, groups: Array) -> Array:
+    """The ridge that suits a lead of half a period."""
+    far = int(np.abs(plan.knots - plan.period / 2).argmin())
+    alike = max(1.0, plan.period / 4 / plan.hop)  # rows whose errors at that lead count as one
+    return (
+        alike
+        * tune_ridge(gram / alike, inner[:, far] / alike, energy[far] / alike, round(rows / alike), groups, None)[1]
+    )
 
 
 def _groups(plan: Plan, layout: Layout) -> Array:
@@ -225,8 +240,8 @@ def _choose_wavelets(plan: Plan, layout: Layout, features: Array, targets: Array
 
 @kernel
 def _slide(
-    values: Array, sums: Array, at: int, adding: bool, knots: Array, probe: int, edges: Array, centre: Array, scale: Array,
-    level_span: int, quarter: int, outputs: int, wavelet_terms: Array, features: Array, row: Array,
+    values: Array, sums: Array, at: int, adding: bool, knots: Array, probe: int, edges: Array, centre: Array,
+    scale: Array, level_span: int, quarter: int, outputs: int, wavelet_terms: Array, features: Array, row: Array,
     terms: Array, counts: Array, noise: Array, factors: Array,
 ) -> float:  # fmt: skip
     """Add or remove one row. Returns its squared error over the fitted one, or infinity on failure."""
