@@ -1,7 +1,3 @@
 """Measurements behind the figures in docs/. Run one with `python -m benchmarks.NAME`, or all with `make bench`."""
 
-import os
-
-# As in the command line: BLAS threads would only compete with the code being measured.
-for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(_name, "1")
+import tests  # noqa: F401  (holds BLAS to one thread, before numpy loads)

@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.interpolate import CubicSpline
 from scipy.linalg import solve
 
-from keelcast import Predictor
+from keelcast import Limit, Predictor
 from keelcast.drivers.record import join, samples
 from keelcast.drivers.sample import CHANNELS
 from keelcast.identify.roll_equation import RollEquation
 from keelcast.replay.simulate import ship as ships
 from keelcast.replay.simulate.models import roller
+from keelcast.signal.spectrum import motion_period
 
 
 @dataclass
@@ -91,3 +94,24 @@ def stiffening_roll(seconds, seed):
 def spliced(first, second):
     step = first["t"][-1] - first["t"][-2]
     return join([first, {**second, "t": second["t"] + first["t"][-1] + step}])
+
+
+def limit_outcomes(record, rate, periods):
+    """For limits of 1.5 sd on each channel, or its rate: the probabilities given, and whether they then held."""
+    t, names = record["t"], [name for name in CHANNELS if name in record]
+    step = (t[-1] - t[0]) / (len(t) - 1)
+    period = motion_period(np.column_stack([record[name] for name in names]), tuple(names)) * step
+    fine = np.arange(t[0], t[-1], period / 40)
+    within, limits, inside = round(40 * periods), [], []
+    for name in names:
+        # Rates come from a thinned record, since differences at 100 Hz are mostly rounding.
+        stride = max(1, round(period / step / 24)) if rate else 1
+        truth = CubicSpline(t[::stride], record[name][::stride])(fine, int(rate))
+        low, high = truth.mean() - 1.5 * truth.std(), truth.mean() + 1.5 * truth.std()
+        limits.append(Limit(name, on=name, within=periods * period, rate=rate, min=low, max=high))
+        inside.append(sliding_window_view((truth >= low) & (truth <= high), within + 1).all(axis=1))
+    forecasts = [f for f in run(record, [step], limits=limits).forecasts if f.state == "ok" and f.t < fine[-within - 1]]
+    forecasts = forecasts[:: max(1, round(period / step / 12))]
+    rows = np.round((np.array([f.t for f in forecasts]) - t[0]) / (period / 40)).astype(int)
+    probability = [f.limits[name].probability for name in names for f in forecasts]
+    return np.array([probability, np.concatenate([held[rows] for held in inside])])
