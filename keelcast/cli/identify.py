@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from keelcast.cli import free_runs
 from keelcast.cli.console import print_json, tell
 from keelcast.cli.options import PATH, json_option, positive_numbers, reading_options, report_option
 from keelcast.errors import blaming
@@ -19,7 +20,7 @@ levels_option = click.option(
 )
 
 
-@click.group()
+@click.group(commands=free_runs.COMMANDS)
 def identify() -> None:
     """Identify a vessel's dynamics from its records."""
 

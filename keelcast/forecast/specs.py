@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from keelcast.drivers.sample import CHANNELS
 from keelcast.errors import InputError, unknown
 
-MODELS = ("blend", "linear", "short", "network", "wavelet", "rdt-svr")
+MODELS = ("blend", "linear", "short", "network", "wavelet", "rdt-svr", "nigp")
 MAX_LEAD = 600.0  # s
 MAX_LEADS = 200
 

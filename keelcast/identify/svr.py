@@ -77,3 +77,12 @@ def fit_linear(x: Array, y: Array) -> Array:
     # Each row also enters negated, which holds the intercept at zero.
     fitted = _fit(scale * np.vstack([basis, -basis]), np.append(residual, -residual), kernel="linear", C=1, epsilon=0.5)
     return np.asarray(np.linalg.lstsq(triangle, start + noise * scale * fitted.coef_[0], rcond=None)[0])
+
+
+def fit_flat(x: Array, y: Array) -> Array:
+    """Coefficients by a linear kernel whose ½|w|² does shrink them, for terms that are too alike to fit freely."""
+    sizes, size = rms(x), float(rms(y))
+    x, y = x / sizes, y / size
+    return np.asarray(
+        _fit(np.vstack([x, -x]), np.append(y, -y), kernel="linear", C=1, epsilon=0.05).coef_[0] * size / sizes
+    )

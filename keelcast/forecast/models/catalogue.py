@@ -30,6 +30,10 @@ def priors(models: list[Model]) -> Array:
 
 def members(name: str, plan: Plan, vessel: Vessel) -> list[Model]:
     """Unfitted models."""
+    if name == "nigp":
+        from keelcast.forecast.models.gaussian import GaussianModel  # its optimiser is slow to load
+
+        return [GaussianModel(plan)]
     if name == "wavelet":
         return [PaperModel(plan)]
     models: list[Model] = [DirectModel(plan, recipe) for key, recipe in RECIPES.items() if name in (key, "blend")]

@@ -44,6 +44,12 @@ class Layout(NamedTuple):
     def width(self) -> int:
         return self.linear + len(self.wavelets) + 2 * self.outputs
 
+    def features(self, window: Window) -> tuple[Array, Array]:
+        """The feature vector of the newest sample, and each input's level."""
+        out = np.empty(self.width)
+        fill_features(window.sums, len(window) - 1, *self, out)
+        return out, self.centre + self.scale * out[self.linear - 1 - len(self.scale) : self.linear - 1]
+
     def wavelet_inputs(self, features: Array) -> Array:
         return np.ascontiguousarray(features[:, -2 * self.outputs :])
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from keelcast.drivers.record import Record
 from keelcast.errors import InputError, unknown
 from keelcast.replay.reading.quantities import froude_scaled
-from keelcast.replay.simulate import imu, models
+from keelcast.replay.simulate import buoy, imu, kvlcc2, models
 from keelcast.replay.simulate.ship import Ship
 
 MOST_SAMPLES = 20_000_000
@@ -31,6 +31,9 @@ CASES = {
     "icebreaker": Case(models.icebreaker, 600, 20),
     "roll": Case(models.roller, 1800, 20),
     "imu": Case(imu.raw_imu, 1200, 100),
+    "zigzag": Case(kvlcc2.zigzag, 1000, 1),
+    "turn": Case(kvlcc2.turn, 1000, 1),
+    "buoy": Case(buoy.buoy, 300, 20),
 }
 
 

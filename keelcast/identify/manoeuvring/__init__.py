@@ -1,0 +1,1 @@
+"""Models of surge, sway and yaw from rudder trials."""
