@@ -69,7 +69,7 @@ def selection(count=8):
 
     fast, slow = np.median(timed(ours, range(15))), np.median(timed(theirs, range(5)))
     same = results["ours"].tolist() == results["theirs"].tolist()
-    print(f"Selecting {count} terms of {matrix.T.shape}: {1e3 * fast:.1f} ms; FROLS {1e3 * slow:.0f} ms; same terms: {same}")
+    print(f"Selecting {count} terms of {matrix.T.shape}: {1e3 * fast:.1f} ms; FROLS {1e3 * slow:.0f} ms")
     verdict("term selection, times faster with the same terms", same * slow / fast, least=15)
 
 
@@ -90,7 +90,9 @@ def update():
 
 
 def command_seconds(*arguments, repeats=3):
-    return np.median(timed(lambda _: subprocess.run([*KEELCAST, *arguments], check=True, capture_output=True), range(repeats)))
+    return np.median(
+        timed(lambda _: subprocess.run([*KEELCAST, *arguments], check=True, capture_output=True), range(repeats))
+    )
 
 
 def replay(folder):

@@ -36,7 +36,7 @@ connection = http.client.HTTPConnection(sys.argv[1].split("/")[2])
 while True:  # as often as the live page asks
     connection.request("GET", "/live")
     connection.getresponse().read()
-    time.sleep(0.2)
+    time.sleep(0.25)
 """
 REFIT_EVERY = 600  # s
 FLOOD = 2000  # samples per second
@@ -86,23 +86,35 @@ def measure(folder, stack):
     def start(script, *arguments):
         process = stack.enter_context(subprocess.Popen([sys.executable, "-c", script, *arguments]))
         stack.callback(process.kill)
+        return process
 
     broker = stack.enter_context(Broker(folder))
-    config = links(f"{broker.url}/mru", f"{broker.url}/keelcast", more=f"[recorder]\n[identify]\ninterval = {REFIT_EVERY}{EVERYTHING}")
+    config = links(
+        f"{broker.url}/mru",
+        f"{broker.url}/keelcast",
+        more=f"[recorder]\n[identify]\ninterval = {REFIT_EVERY}{EVERYTHING}",
+    )
     with Daemon(folder, config):
         pass  # warms the cache
     began = time.perf_counter()
     daemon = stack.enter_context(Daemon(folder, config))
     verdict("start to ready", time.perf_counter() - began, most=3, unit=" s")
-    start(RELAY, str(broker.port))
+    relay = psutil.Process(start(RELAY, str(broker.port)).pid)
     start(BROWSER, daemon.connected().url)
-    client, stream, process = Client(broker), samples(Ship().measured(2500, RATE, 0)), psutil.Process(daemon.process.pid)
+    client, stream, process = (
+        Client(broker),
+        samples(Ship().measured(2500, RATE, 0)),
+        psutil.Process(daemon.process.pid),
+    )
     (flooded,) = client.play(stream, (3 * REFIT_EVERY - 70) * RATE / FLOOD, FLOOD, relay=False)
     print(f"{len(flooded)} samples at {FLOOD} per second: {spread(flooded[np.isfinite(flooded)])}")
     verdict("samples without a forecast message", np.isinf(flooded).sum(), most=0)
     process.cpu_percent()
+    relay.cpu_percent()
     compare("Steady, with term selection", *client.play(stream, 60, RATE))
-    verdict("processor", process.cpu_percent(), most=10, unit=" % of a core")
+    verdict(
+        f"processor (the relay takes {relay.cpu_percent():.1f} %)", process.cpu_percent(), most=10, unit=" % of a core"
+    )
     refits = daemon.status()["counts"]["refits"]
     while not process.children():
         client.play(stream, 0.5, RATE)

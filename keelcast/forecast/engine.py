@@ -61,7 +61,7 @@ class Engine:
         self._leads_period = plan.period
         self._unscored: Array | None = None
         self._next_review = self._next_redraw = self._next_upkeep = 0
-        self._t = 0.0
+        self._t, self._swerved_until = 0.0, -1
 
     def step(self, seq: int, t: float, values: list[float], quality: Quality) -> Forecast:
         intake = self.intake
@@ -89,8 +89,12 @@ class Engine:
             reason = "" if intake.age else f"the sensor reports that it is {quality.name.lower()}"
         else:
             reason = ""
+        if not intake.age and ensemble.swerved(intake.window.now):
+            self._swerved_until = intake.window.now + intake.longest_bridge
         if not reason and ensemble.uncertainty.alarmed:
             reason = "recent errors are far larger than usual"
+        elif not reason and intake.window.now <= self._swerved_until:
+            reason = "the motion departs from what was just forecast"
         limits = {watch.limit.name: watch.judge(ensemble, intake.age, not reason) for watch in self._watches}
         state: State = "degraded" if reason else "ok"
         return Forecast(seq, t, state, self.leads, reason, limits, self._readout.names, table)
@@ -136,9 +140,8 @@ class Engine:
         return status
 
     def withdraw(self) -> None:
-        """A go must be earned again from the upper threshold."""
         for watch in self._watches:
-            watch.go = False
+            watch.withdraw()
 
     def _blank(self, seq: int, t: float, state: State, reason: str) -> Forecast:
         self.withdraw()

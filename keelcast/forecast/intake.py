@@ -71,7 +71,7 @@ class Intake:
         if slots == JUMPED or self.age > self.longest_bridge + 1:
             self._cut = True
         self._sample[:] = values
-        fault = self._screen(values, guide) if valid else "invalid"
+        fault = self._screen(guide) if valid else "invalid"
         if fault:
             self._counts[fault] += 1
             self.fault = fault
@@ -87,17 +87,18 @@ class Intake:
             self._distrust("frozen", self._freeze.longest_run, self.plan.long_span)
         return Outcome.TAKEN
 
-    def _screen(self, values: list[float], guide: Ensemble | None) -> str:
+    def _screen(self, guide: Ensemble | None) -> str:
         window, plan, freeze = self.window, self.plan, self._freeze
         if guide is not None and self.age == 1:
             miss = _miss(self._sample, self._bounds, guide.path, PAST, guide.sd, guide.spread)
-        else:
+        elif guide is not None:
             expected, sd = self._expect(guide, np.array([self.age]))
-            spread = self._spread if guide is None else guide.spread
-            miss = _miss(self._sample, self._bounds, expected, 0, sd, spread[: len(sd)])
+            miss = _miss(self._sample, self._bounds, expected, 0, sd, guide.spread)
+        else:
+            miss = self._miss_unguided()
         if math.isnan(miss):
             return "invalid"
-        freeze.see(values, window, plan.period)
+        freeze.see(self._sample, window, plan.period)
         if freeze.all_stuck:
             window.taint(freeze.longest_run + plan.depth if self.age == 1 else 0, 0)
             self._cut = True
@@ -112,18 +113,20 @@ class Intake:
         self._screen_from = window.now + plan.samples(1)  # until the new size of the motion is known
         return ""
 
-    def _expect(self, guide: Ensemble | None, ages: Array) -> tuple[Array, Array]:
+    def _expect(self, guide: Ensemble, ages: Array) -> tuple[Array, Array]:
         """The motion `ages` samples after the newest, and its sd: `[channel, age]`."""
+        sd = [np.interp(ages, self.plan.knots, row) for row in guide.sd]
+        return guide.path @ self.plan.reader(ages.astype(float)).T, np.array(sd)
+
+    def _miss_unguided(self) -> float:
+        """Without a forecast, the last value stands in for one."""
         plan, window = self.plan, self.window
-        if guide is not None:
-            sd = [np.interp(ages, plan.knots, row) for row in guide.sd]
-            return guide.path @ plan.reader(ages.astype(float)).T, np.array(sd)
         if window.now > self.start + 4 and window.now % plan.hop == 0:
-            recent = window.recent(min(plan.samples(2), window.now - self.start)).std(axis=0)
-            self._spread = np.maximum(0.999 * self._spread, recent)
-        last = window.values[max(0, len(window) - 1), : len(plan.outputs), None]
-        drift = np.minimum(1.0, 2 * math.pi * ages / plan.period)
-        return last + 0.0 * ages, self._spread[: len(last), None] * drift
+            recent = window.recent(min(plan.samples(2), window.now - self.start))[:: 1 + plan.hop // 2]
+            self._spread = np.maximum(0.999 * self._spread, recent.std(axis=0))
+        spread, last = self._spread[: len(plan.outputs)], window.values[max(0, len(window) - 1), :, None]
+        drift = min(1.0, 2 * math.pi * self.age / plan.period)
+        return _miss(self._sample, self._bounds, last, 0, drift * spread[:, None], spread)
 
     def _bridge(self, guide: Ensemble | None) -> None:
         """Fill the gap with what was expected, bent so that it meets the new sample."""

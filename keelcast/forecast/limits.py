@@ -19,6 +19,7 @@ from keelcast.signal.numerics import Array, kernel
 
 DRAWS = 256  # each is used with both signs
 CHECKS_PER_PERIOD = 24  # a crest between two checks is missed by under 1 %
+HOLD = 0.01  # periods
 MOST_CHECKS = 400
 TAIL_DEGREES = 10  # Student's t, since the sd is itself an estimate
 NO_GO = Verdict(0.0, False)
@@ -36,7 +37,11 @@ class LimitWatch:
     def __init__(self, limit: Limit, request: Request, ensemble: Ensemble, go: bool) -> None:
         plan = ensemble.plan
         checks = math.ceil(CHECKS_PER_PERIOD * limit.within / (plan.period * plan.interval))
-        seconds = request.delay + np.linspace(0, limit.within, 1 + min(checks, MOST_CHECKS))
+        # A probability stands for a few samples at a high rate, so its window reaches that much further.
+        self._hold, self._held, self._probability = int(HOLD * plan.period), 0, 0.0
+        seconds = request.delay + np.linspace(
+            0, limit.within + self._hold * plan.interval, 1 + min(checks, MOST_CHECKS)
+        )
         self.limit, self.go = limit, go
         self._low, self._high = map(float, limit.bounds)
         self._readout = Readout(plan, seconds, [point for point in request.points if point.name == limit.on])
@@ -45,6 +50,10 @@ class LimitWatch:
         self._phase = 2 * math.pi * seconds / (plan.period * plan.interval)
         self._inside = np.empty((2, DRAWS), np.float32)
         self.redraw(ensemble)
+
+    def withdraw(self) -> None:
+        """After a break a go must be earned again, from a fresh probability and the upper threshold."""
+        self.go, self._held = False, 0
 
     def redraw(self, ensemble: Ensemble) -> None:
         if self._row is None:
@@ -60,9 +69,12 @@ class LimitWatch:
     def judge(self, ensemble: Ensemble, age: int, trusted: bool) -> Verdict:
         if self._row is None:
             return NO_GO
-        mean = ensemble.read(self._readout, age)[self._row, 2 if self.limit.rate else 0]
-        inside = _count_inside(mean, self._draws, self._low, self._high, self._inside)
-        probability = (inside + 0.5) / (2 * DRAWS + 1)  # a finite sample never proves 0 or 1
+        self._held -= 1
+        if self._held < 0:
+            mean = ensemble.read(self._readout, age)[self._row, 2 if self.limit.rate else 0]
+            inside = _count_inside(mean, self._draws, self._low, self._high, self._inside)
+            self._held, self._probability = self._hold, (inside + 0.5) / (2 * DRAWS + 1)  # never quite 0 or 1
+        probability = self._probability
         self.go = trusted and probability >= (self.limit.no_go_below if self.go else self.limit.go_above)
         return Verdict(probability, self.go)
 

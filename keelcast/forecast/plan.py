@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from keelcast.drivers.sample import CHANNELS
 from keelcast.signal.numerics import Array
+from keelcast.signal.spline import Spline
 from keelcast.signal.window import Window
 
 # In dominant periods.
@@ -124,6 +124,6 @@ class Plan:
         return self.period > 50
 
     @cached_property
-    def _spline(self) -> CubicSpline:
+    def _spline(self) -> Spline:
         first = PAST if self.ignores_past else 0
-        return CubicSpline(self.path_leads[first:], np.eye(len(self.path_leads))[first:])
+        return Spline(self.path_leads[first:], np.eye(len(self.path_leads))[first:])

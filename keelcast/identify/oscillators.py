@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from keelcast.identify.svr import Expansion
 from keelcast.signal.numerics import Array, kernel
+
+if TYPE_CHECKING:
+    from keelcast.identify.svr import Expansion
 
 
 class Oscillators(NamedTuple):
@@ -26,7 +28,7 @@ class Oscillators(NamedTuple):
         return cls(np.array(polynomial, float), *empty, np.zeros(count))
 
     @classmethod
-    def learned(cls, frequencies: Array, functions: Sequence[Expansion]) -> "Oscillators":
+    def learned(cls, frequencies: Array, functions: Sequence["Expansion"]) -> "Oscillators":
         most = max(len(g.weights) for g in functions)
         return cls(
             np.outer(frequencies**2, [0.0, 0.0, 1.0, 0.0]),

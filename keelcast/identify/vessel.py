@@ -1,14 +1,16 @@
 """What is known of the vessel, and the refit that the daemon runs while it sails."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from keelcast.drivers.record import Record
 from keelcast.errors import InputError
 from keelcast.identify.oscillators import Oscillators
-from keelcast.identify.series import Series, prepare
+
+if TYPE_CHECKING:
+    from keelcast.identify.series import Series
 
 HELD_OUT = 0.2  # the newest part of the record, on which the old model and the new are compared
 TRIALS, TRIAL_STEPS, TRIAL_PERIODS = 300, 6, 0.5
@@ -42,8 +44,10 @@ class Refit(NamedTuple):
 
 def refit(record: Record, old: Vessel) -> Refit:
     """A slow job. A new model replaces the old one only if it does better on data that neither has seen."""
+    # Loaded here, since the daemon itself only evaluates models.
     from keelcast.identify.heave_pitch import identify_heave_pitch
     from keelcast.identify.roll import identify_roll
+    from keelcast.identify.series import prepare
 
     jobs: dict[str, tuple[tuple[str, ...], Callable[[Series], Any]]] = {
         "heave_pitch": (("heave", "pitch"), identify_heave_pitch),
@@ -71,7 +75,7 @@ def refit(record: Record, old: Vessel) -> Refit:
     return Refit(vessel, outcomes, roll)
 
 
-def validation_error(model: Oscillators, series: Series) -> float:
+def validation_error(model: Oscillators, series: "Series") -> float:
     """The free response's error over half a period from measured states, as a part of the signal's sd."""
     stride = max(1, round(TRIAL_PERIODS * series.period / TRIAL_STEPS / series.step))
     ahead = stride * np.arange(TRIAL_STEPS + 1)

@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import CubicSpline
 
 from keelcast.signal.numerics import Array
+from keelcast.signal.spline import Spline
 
 MAX_ORDER = 40
 WINDOW = 2400  # steps
@@ -32,5 +32,5 @@ def ar_forecasts(series: Array, first: int, leads: Array) -> Array:
         paths = sliding_window_view(series[start - depth + 1 : start + REFIT] - past.mean(), depth)
         for _ in range(steps):
             paths = np.column_stack([paths, paths[:, -len(weights) :] @ weights])
-        blocks.append(CubicSpline(np.arange(-2, steps + 1), paths[:, depth - 3 :], axis=1)(leads) + past.mean())
+        blocks.append(Spline(np.arange(-2, steps + 1), paths[:, depth - 3 :].T)(leads).T + past.mean())
     return np.vstack(blocks)

@@ -20,7 +20,7 @@ from keelcast.service.daemon import Daemon
 RATE = 10.0  # Hz
 HISTORY = 600.0  # s of sea that are read first, at speed
 LONGEST = 4 * 3600.0  # s; then a new sea begins
-LEAD = 2.0
+LEAD = 2.0  # the one nearest a quarter period, which the trail keeps
 REQUEST = Request(
     leads=(0.1, 0.5, 1.0, LEAD, 4.0, 6.0),
     points=(Point("crane tip", x=-20, y=6, z=8),),
@@ -69,14 +69,13 @@ async def demo(seconds: float | None, http: tuple[str, int] | None, say: Callabl
 
 
 def _line(daemon: Daemon) -> str:
-    points, latest = daemon.trail.points, daemon.latest
-    if not points:
+    marks, latest = daemon.trail.marks, daemon.latest
+    issued = [(mark.t + mark.lead, mark) for mark in marks if mark.lead and mark.forecast]
+    if not (ripe := [pair for pair in issued if pair[0] <= marks[-1].t]):
         return latest.state
-    times = [sample.t for sample, _ in points]
-    earlier = min((forecast for _, forecast in points), key=lambda f: abs(f.t + LEAD + 0.2 - times[-1]))
-    due, column = earlier.t + LEAD, REQUEST.all_leads().index(LEAD)
-    heave = np.interp(due, times, [sample.heave or 0.0 for sample, _ in points])
-    said = f"{earlier.heave.mean[column]:+.2f} ± {earlier.heave.sd[column]:.2f}" if earlier.heave else "-"
+    due, earlier = ripe[-1]
+    heave = np.interp(due, [mark.t for mark in marks], [mark.measured["heave"] for mark in marks])
+    said = "{:+.2f} ± {:.2f}".format(*earlier.forecast["heave"])
     verdict = latest.limits[REQUEST.limits[0].name]
     advice = f"{'go' if verdict.go else 'no go'} ({int(100 * verdict.probability)} %)"
     return f"{due:7.1f}  {latest.state:10}  {heave:+9.2f}  {said:>23}  {advice}"

@@ -4,11 +4,11 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from keelcast.forecast.scoreboard import Z_90
 from keelcast.signal.clock import nominal_interval
-from keelcast.signal.numerics import Array
+from keelcast.signal.numerics import Array, kernel
+from keelcast.signal.spline import Spline
 
 GAP = 2.5  # sampling intervals; the truth is not known across more
 EDGE = 8  # samples at the end of a chunk that wait for the next, as a spline is poor there
@@ -38,15 +38,13 @@ class Truth:
 
     def __init__(self, t: Array, values: Array) -> None:
         known = np.isfinite(values)
-        self._t = t[known]
-        self._spline = CubicSpline(self._t, values[known]) if known.sum() > 3 else None
+        self._spline = Spline(t[known], values[known, None]) if known.sum() > 3 else None
+        self._widest = GAP * nominal_interval(np.diff(t[known])) if self._spline else 0.0
 
     def __call__(self, when: Array) -> Array:
         if self._spline is None:
             return np.full(when.shape, np.nan)
-        steps = np.diff(self._t)
-        open_ = np.concatenate([[False], steps <= GAP * nominal_interval(steps), [False]])
-        return np.where(open_[np.searchsorted(self._t, when - 1e-9)], self._spline(when), np.nan)
+        return self._spline(when.T.ravel(), widest=self._widest).reshape(when.T.shape).T
 
 
 class Scorer:
@@ -90,18 +88,19 @@ class Scorer:
 
     def _score(self, batch: Issued, truths: dict[str, Truth]) -> None:
         for index, channel in enumerate(batch.channels):
-            now = truths[channel](batch.t)
-            then = truths[channel](batch.t + self._delay + np.array(batch.leads)[:, None])
-            for column, lead in enumerate(batch.leads):
-                known = np.isfinite(then[column] + now)
-                truth, (mean, sd) = then[column, known], batch.table[known, index, :2, column].T
-                error, held = mean - truth, now[known] - truth
-                inside = np.sum(np.abs(error) <= Z_90 * sd)
-                self._totals[channel, lead] += (
-                    len(truth),
-                    error @ error,
-                    held @ held,
-                    truth.sum(),
-                    truth @ truth,
-                    inside,
-                )
+            now, then = truths[channel](batch.t), truths[channel](batch.t[:, None] + self._delay + batch.leads)
+            totals = np.zeros((len(batch.leads), 6))
+            _total(batch.table, index, np.ascontiguousarray(then), now, totals)
+            for lead, sums in zip(batch.leads, totals, strict=True):
+                self._totals[channel, lead] += sums
+
+
+@kernel
+def _total(table: Array, channel: int, then: Array, now: Array, totals: Array) -> None:
+    for row in range(len(now)):
+        for lead in range(len(totals)):
+            truth, error = then[row, lead], table[row, channel, 0, lead] - then[row, lead]
+            if not np.isnan(truth + now[row]):
+                inside = 1.0 * (abs(error) <= Z_90 * table[row, channel, 1, lead])
+                for i, value in enumerate((1.0, error**2, (now[row] - truth) ** 2, truth, truth**2, inside)):
+                    totals[lead, i] += value

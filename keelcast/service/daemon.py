@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -30,8 +31,9 @@ from keelcast.service.worker import Worker
 from keelcast.signal.heave import HeaveFilter
 
 log = logging.getLogger(__name__)
-BEAT = 0.025  # s between two looks at the sensors' silence
-STALE_EVERY, STATUS_EVERY, FLUSH_EVERY = 0.25, 1.0, 0.4  # s
+LONGEST_SLEEP = 0.15  # s; less than any sensor's deadline, so that one which starts meanwhile is watched in time
+STALE_EVERY, FLUSH_EVERY = 0.25, 0.5  # s
+STATUS_EVERY, STATUS_PAUSE = 1.0, 0.1  # s; a change of state is told after the pause at the latest
 SWITCH_INTERVAL = 1e-4  # s; the longest that a thread's Python code keeps the loop waiting
 
 
@@ -45,6 +47,8 @@ class Daemon:
         self.trail = Trail()
         self.stopping = asyncio.Event()
         self.page_url = ""
+        self.reported: dict[str, Any] = {}  # the status as last published
+        self._news = asyncio.Event()
         self._tuning = ThreadPoolExecutor(1, "tuning", _be_nice if sys.platform == "linux" else None)
         self._worker = Worker(config.refit_time_limit)
         self._disk = ThreadPoolExecutor(2, "disk")
@@ -126,7 +130,8 @@ class Daemon:
         if not self._comparisons or self._selector.choose(time.monotonic()) is feed:
             sound = None if feed.core.skipped else sample
             self._publish(forecast, sound)
-            self.trail.add(feed, sound, forecast)
+            if sound:
+                self.trail.add(feed, sound, forecast)
         for comparison in self._comparisons:
             comparison.add(feed, sample)
         if feed in self._recorders:
@@ -138,13 +143,15 @@ class Daemon:
         for publisher in self._publishers:
             publisher.forecast(forecast, sample, self._selector.active.heading)
         if forecast.state != self.latest.state:
+            self._news.set()
             log.info("%s%s", forecast.state, f": {forecast.reason}" if forecast.reason else "")
         self.latest, self._published = forecast, time.monotonic()
 
     async def _watch(self) -> None:
         """Runs on the samples' loop, so the watchdog is fed only while that turns."""
         while True:
-            await asyncio.sleep(BEAT)
+            left = self._selector.active.deadline - time.monotonic()
+            await asyncio.sleep(left + 0.001 if 0 <= left < LONGEST_SLEEP else LONGEST_SLEEP)
             now = time.monotonic()
             feed = self._selector.choose(now)
             if now > feed.deadline and (self.latest.state != "stale" or now - self._published > STALE_EVERY):
@@ -152,23 +159,21 @@ class Daemon:
             self._notifier.feed_watchdog()
 
     async def _report(self) -> None:
-        told, due, vessel = "", 0.0, None
         while True:
-            if self.latest.state != told or time.monotonic() > due:
-                told, due, status = self.latest.state, time.monotonic() + STATUS_EVERY, self.status()
-                for publisher in self._publishers:
-                    publisher.retain("status", status)
-                if status["vessel"] and status["vessel"] != vessel:
-                    vessel = status["vessel"]
-                    message = {
-                        "v": MESSAGE_VERSION,
-                        **vessel,
-                        "arrays": self._selector.active.core.refits.vessel.arrays(),
-                    }
-                    for publisher in self._publishers:
-                        publisher.retain("model", message)
-                self._notifier.send(f"STATUS={told} {self.latest.reason}")
-            await asyncio.sleep(0.1)
+            self._news.clear()
+            vessel, self.reported = self.reported.get("vessel"), self.status()
+            self._retain("status", self.reported)
+            if self.reported["vessel"] not in ({}, vessel):
+                arrays = self._selector.active.core.refits.vessel.arrays()
+                self._retain("model", {"v": MESSAGE_VERSION, **self.reported["vessel"], "arrays": arrays})
+            self._notifier.send(f"STATUS={self.latest.state} {self.latest.reason}")
+            await asyncio.sleep(STATUS_PAUSE)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._news.wait(), STATUS_EVERY - STATUS_PAUSE)
+
+    def _retain(self, topic: str, message: dict[str, Any]) -> None:
+        for publisher in self._publishers:
+            publisher.retain(topic, message)
 
     async def _serve_page(self) -> None:
         from keelcast.service.web import serve
@@ -202,8 +207,7 @@ class Daemon:
 
     def _take_leave(self) -> None:
         self._publish(self._selector.active.core.interrupt("keelcast is stopping"))
-        for publisher in self._publishers:
-            publisher.retain("status", OFFLINE)
+        self._retain("status", OFFLINE)
 
     def _last_writes(self, feed: Feed) -> None:
         if feed in self._recorders:

@@ -46,9 +46,9 @@ def _answering(make: Callable[[], bytes], content_type: str) -> Handler:
 def _application(daemon: "Daemon") -> web.Application:
     def live() -> bytes:
         request, latest = daemon.config.request, daemon.latest
-        trail = daemon.trail.drawing(latest.leads)
+        trail = daemon.trail.drawing()
         return orjson.dumps(
-            {"status": daemon.status(), "forecast": latest.to_message(), "trail": trail, "delay": request.delay}
+            {"status": daemon.reported, "forecast": latest.to_message(), "trail": trail, "delay": request.delay}
         )
 
     async def health(_: web.Request) -> web.Response:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from keelcast.signal.numerics import Array, kernel
 from keelcast.signal.window import Window
 
 MIN_RUN = 4  # samples
@@ -15,18 +16,15 @@ class FreezeWatch:
         self.stuck: list[int] = []
         self.all_stuck = False
         self.longest_run = 0
-        self._last = [math.nan] * channels
-        self._runs = [0] * channels
+        self._last, self._runs = np.full(channels, np.nan), np.zeros(channels, np.int64)
         self._allowed = [math.inf] * channels
 
-    def see(self, values: list[float], window: Window, period: float) -> None:
-        runs = [run + 1 if a == b else 0 for run, a, b in zip(self._runs, values, self._last, strict=True)]
-        self._runs, self._last = runs, values
-        self.longest_run = max(runs)
-        suspicious = max(MIN_RUN, int(period / 8))
-        if self.longest_run < suspicious:
+    def see(self, values: Array, window: Window, period: float) -> None:
+        self.longest_run = _count_repeats(values, self._last, self._runs)
+        if self.longest_run < MIN_RUN or self.longest_run < (suspicious := max(MIN_RUN, int(period / 8))):
             self.stuck, self.all_stuck = [], False
             return
+        runs = self._runs.tolist()
         for channel, run in enumerate(runs):
             if run == suspicious:
                 self._allowed[channel] = _longest_natural_run(window, channel, period)
@@ -34,6 +32,15 @@ class FreezeWatch:
         moving = [allowed for allowed in self._allowed if allowed < math.inf]
         # Several channels hardly ever rest on a crest together, so that verdict can come sooner.
         self.all_stuck = min(runs) >= suspicious and any(min(runs) > a / len(moving) for a in moving)
+
+
+@kernel
+def _count_repeats(values: Array, last: Array, runs: Array) -> int:
+    longest = 0
+    for i in range(len(values)):
+        runs[i], last[i] = runs[i] + 1 if values[i] == last[i] else 0, values[i]
+        longest = max(longest, runs[i])
+    return longest
 
 
 def _longest_natural_run(window: Window, channel: int, period: float) -> float:

@@ -10,18 +10,22 @@ MAX_FLATNESS = 0.25  # geometric over arithmetic mean of the periodogram; white 
 
 def robust_spread(values: Array) -> Array:
     """The standard deviation of each column, from a quantile so that spikes do not count."""
+    values = values[:: 1 + len(values) // 2000]
     return np.asarray(np.quantile(np.abs(values - np.median(values, axis=0)), 0.9, axis=0) / 1.645)
 
 
 def dominant_period(signal: Array) -> float | None:
     """The period in samples around which the energy gathers, or None for noise or a flat line."""
-    count = len(signal)
+    count = (
+        len(signal) >> (spare := max(0, len(signal).bit_length() - 6)) << spare
+    )  # a length that is quick for the FFT
+    signal = signal[len(signal) - count :]
     if count < MIN_SAMPLES or (spread := robust_spread(signal)) == 0:
         return None
-    signal = np.clip(signal - np.median(signal), -4 * spread, 4 * spread)
+    signal = np.clip(signal - np.median(signal[:: 1 + count // 2000]), -4 * spread, 4 * spread)
     x = np.linspace(-1, 1, count)
     signal = signal - signal.mean() - x * (x @ signal) / (x @ x)
-    power = np.abs(np.fft.rfft(signal * (1 - x**4) ** 2)[1:]) ** 2 + 1e-30 * spread**2
+    power = np.abs(np.fft.rfft(signal * np.square(1 - np.square(x * x)))[1:]) ** 2 + 1e-30 * spread**2
     if np.exp(np.log(power).mean()) > MAX_FLATNESS * power.mean():
         return None
     cycles = np.arange(1, len(power) + 1)

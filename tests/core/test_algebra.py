@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 from keelcast.forecast import wavelets
 from keelcast.forecast.givens import add_row, factorise, remove_row, solve
 from keelcast.forecast.selection import select_terms
 from keelcast.replay.simulate.ship import Ship
 from keelcast.signal.evidence import tune_ridge
+from keelcast.signal.spline import Spline
 
 
 def test_givens_equals_a_batch_fit_after_100_000_slides():
@@ -63,3 +65,10 @@ def test_the_evidence_shrinks_a_useless_group_and_spares_a_useful_one():
     y = x[:, :10] @ random.normal(size=10) + random.normal(size=500)
     ridge = tune_ridge(x.T @ x, x.T @ y, y @ y, 500, np.repeat([0, 1], 10), None)[1]
     assert ridge[0] < 5 and ridge[1] > 500
+
+
+@pytest.mark.parametrize("derivative", [0, 1])
+def test_the_spline_is_scipys(derivative):
+    random = np.random.default_rng(4)
+    nodes, values, at = np.cumsum(random.uniform(0.1, 2, 9)), random.normal(size=(9, 2)), random.uniform(-1, 12, 50)
+    np.testing.assert_allclose(Spline(nodes, values)(at, derivative), CubicSpline(nodes, values)(at, derivative))

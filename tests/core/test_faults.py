@@ -61,9 +61,7 @@ def test_a_fault_is_counted_and_not_learned_from(fault, undamaged):
     assert result.predictor.status()["counts"][counter] >= count
     issued = [f for f in result.forecasts if f.heave]
     assert all(np.isfinite([f.heave, f.pitch, f.roll]).all() for f in issued)
-    assert np.nanmax(np.abs(result.error[result.states == "ok"] / result.sd[result.states == "ok"])) < 12 or (
-        "frozen" in fault  # it takes a moment to tell a frozen value from a crest
-    )
+    assert np.nanmax(np.abs(result.error[result.states == "ok"] / result.sd[result.states == "ok"])) < 12
     assert set(result.states[(result.t > AFTER) & (result.t < 1e3)]) == {"ok"}
     assert (result.rmse(AFTER) / undamaged).max() < 1.1
 

@@ -39,6 +39,7 @@ def test_a_ramp_pins_the_leads_and_the_rates(rate):
     # One sample's slip would be 0.8/rate in the wave, and 0.02/rate in the ramp.
     error = result.mean[-200:, 0] - 0.02 * due - np.sin(0.8 * due)
     assert np.abs(error).max() < 0.08 / rate and np.abs(error.mean(axis=0)).max() < 0.01 / rate
+    assert set(result.states[-200:]) == {"ok"}
     assert np.abs(result.rate[-200:, 0] - 0.02 - 0.8 * np.cos(0.8 * due)).max() < 0.01
 
 

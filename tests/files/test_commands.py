@@ -156,7 +156,13 @@ def test_help_and_the_daemon_load_nothing_they_do_not_need():
         )
 
     assert not loaded("keelcast.cli") & {"numpy", "numba", "pydantic"}
-    assert not loaded("keelcast.service.daemon") & {"sklearn", "matplotlib", "pywt", "keelcast.identify.manoeuvring"}
+    assert not loaded("keelcast.service.daemon") & {
+        "sklearn",
+        "scipy.optimize",
+        "matplotlib",
+        "pywt",
+        "keelcast.identify.manoeuvring",
+    }
 
 
 def test_the_readmes_example_runs(ship, monkeypatch, capsys):
@@ -170,3 +176,10 @@ def test_it_beats_a_tuned_ar_model_on_the_measured_records():
     command = [sys.executable, "-B", SHARED / "tools/score.py", "--command", " ".join(KEELCAST)]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_compensation_example_shows_what_the_forecast_gains(ship):
+    script = Path(__file__).parents[2] / "examples/heave_compensation.py"
+    said = subprocess.run([sys.executable, script, ship], capture_output=True, text=True, check=True).stdout
+    none, measured, forecast = map(float, re.findall(r"RMS +(\S+)", said))
+    assert forecast < measured / 5 and measured < none / 2

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from enum import Enum, auto
 
 from keelcast.drivers.codecs import messages, nmea, prefix, tss1
@@ -94,6 +95,9 @@ class SyncFramer:
         self._self_contained = self_contained
 
     def feed(self, data: bytes, boundary: Boundary) -> Iterator[Decoded]:
+        if self._self_contained and boundary is not Boundary.NONE and self._sync.match(data):
+            with suppress(Garbled):  # else it may hold several
+                return iter([self._decode(data)])
         buffer, at = self._tail + data, 0
         found: list[Decoded] = []
         while True:

@@ -1,4 +1,4 @@
-"""MQTT. aiomqtt owns the connection; messages go straight through its paho client.
+"""MQTT. aiomqtt owns the connection; messages go straight to and from its paho client.
 
 aiomqtt's own path takes several turns of the loop per message and queues without bound.
 """
@@ -23,8 +23,8 @@ from keelcast.drivers.links.url import Link
 
 TIMEOUT = 2.0  # s for any answer from the broker
 KEEPALIVE = 2  # s; the broker sends the will after one and a half of these
-PING_EVERY = 0.1  # s
-STALLED = 0.25  # s without an answer to a ping, after which nothing more is handed to the broker
+PING_EVERY = 0.25  # s
+STALLED = 0.2  # s without an answer to a ping, after which nothing more is handed to the broker
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)  # failures surface as exceptions
 
 
@@ -37,6 +37,7 @@ async def _session(link: Link, will: aiomqtt.Will | None = None) -> AsyncIterato
     )  # fmt: skip
     paho = client._client
     paho.connect_timeout = TIMEOUT
+    paho.disable_logger()
     try:
         await client.__aenter__()
         try:
@@ -77,6 +78,16 @@ async def receive(link: Link, receiver: Receiver) -> None:
         raise OSError("the broker closed the connection")
 
 
+def _publish_packet(topic: str, payload: bytes) -> bytes:
+    """PUBLISH at QoS 0 (MQTT 3.1.1, section 3.3). Through paho, each one took a tenth of the daemon's time."""
+    name = topic.encode()
+    length, head = 2 + len(name) + len(payload), [0x30]
+    while length > 0x7F:
+        head.append(length & 0x7F | 0x80)
+        length >>= 7
+    return bytes([*head, length]) + len(name).to_bytes(2) + name + payload
+
+
 class MqttOutlet(Outlet):
     def __init__(self, link: Link, will: tuple[str, bytes] | None = None) -> None:
         super().__init__(link)
@@ -104,7 +115,16 @@ class MqttOutlet(Outlet):
                 self._asked = float("inf")
 
     def _write(self, payload: bytes, topic: str) -> bool:
-        return self._flowing() and not self._paho.publish(self._topic(topic), payload).rc
+        opened = self._paho.socket()
+        if opened is None or not self._flowing():
+            return False
+        packet = _publish_packet(self._topic(topic), payload)
+        try:
+            if opened.send(packet) < len(packet):
+                raise OSError("the broker has stopped reading")
+        except BlockingIOError:
+            return False
+        return True
 
     def _flowing(self) -> bool:
         if self._paho.want_write():

@@ -1,7 +1,6 @@
 """The wavelet network as published (Huang et al. 2021): two lags, one step ahead, iterated."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from keelcast.forecast import wavelets
 from keelcast.forecast.givens import add_row, factorise, remove_row, solve
@@ -9,6 +8,7 @@ from keelcast.forecast.plan import Plan
 from keelcast.forecast.selection import select_terms
 from keelcast.forecast.wavelets import wavelet
 from keelcast.signal.numerics import Array, kernel
+from keelcast.signal.spline import Spline
 from keelcast.signal.window import Window
 
 STEPS_PER_PERIOD = 28  # the paper's 0.05 s step in a sea of 0.7 Hz
@@ -60,7 +60,7 @@ class PaperModel:
         count = len(plan.outputs)
         self._low, self._range = np.zeros(count), np.ones(count)
         steps = np.arange(-1, -(-plan.depth // self._step) + 1)
-        self._to_knots = CubicSpline(steps * self._step, np.eye(len(steps)))(plan.knots).T
+        self._to_knots = Spline.operator(steps * self._step)(plan.knots).T
         self._run = np.empty((count, len(steps)))
 
     def wants_refit(self, now: int) -> bool:

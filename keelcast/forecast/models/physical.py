@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from keelcast.forecast.plan import LEVEL_SPAN, Plan
 from keelcast.identify.oscillators import Oscillators, run_rk4
 from keelcast.identify.vessel import Vessel
 from keelcast.signal.numerics import Array, kernel
+from keelcast.signal.spline import Spline
 from keelcast.signal.window import Window
 
 STEPS_PER_PERIOD = 10
@@ -39,7 +39,7 @@ class VesselModel:
         step = plan.period / STEPS_PER_PERIOD
         steps = np.arange(math.ceil(plan.depth / step) + 1)
         self._step, self._level_span = step * plan.interval, plan.samples(LEVEL_SPAN)
-        self._to_knots = CubicSpline(steps * step, np.eye(len(steps)))(plan.knots)
+        self._to_knots = Spline.operator(steps * step)(plan.knots)
 
     def refit(self, window: Window) -> "VesselModel":
         return self  # `Refits` does that, far less often

@@ -93,7 +93,7 @@ class Table:
         def could_be_header(row: list[str]) -> bool:
             return wordy(row) and (len(row) >= self._width - 1 or recognised(row, options) == len(row) > 1)
 
-        scores = [recognised(row, options) * could_be_header(row) for row in rows]
+        scores = [recognised(row, options) if could_be_header(row) else 0 for row in rows]
         full = (i for i, row in enumerate(rows) if len(row) == self._width and any(row) and not wordy(row))
         if max(scores):
             data = next((i for i in full if i > scores.index(max(scores))), len(rows))

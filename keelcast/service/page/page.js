@@ -1,7 +1,7 @@
 "use strict";
 // Text from the daemon may be the user's own, so it only ever goes into the page as textContent.
 
-const POLL_MS = 200, LOST_MS = 1500, Z_90 = 1.6449;
+const POLL_MS = 250, LOST_MS = 1500, Z_90 = 1.6449;
 const UNITS = { heave: "m", pitch: "°", roll: "°" };
 const byId = (id) => document.getElementById(id);
 const fixed = (value, digits = 2) => (value == null ? "–" : value.toFixed(digits));
@@ -36,10 +36,10 @@ function draw(canvas, name, { trail, forecast, delay }) {
   [canvas.width, canvas.height] = [width * scale, height * scale];
   const pen = canvas.getContext("2d"), style = getComputedStyle(document.body);
   const colour = (role) => style.getPropertyValue(`--${role}`);
-  const series = trail.channels[name], ahead = forecast[name], now = trail.t.at(-1);
+  const ahead = forecast[name], [now] = trail.marks.at(-1);
   // A sample stamped t shows the motion at t - delay; the forecast issued with it is for t + lead.
-  const measured = trail.t.map((t, i) => [t - delay - now, series.measured[i]]);
-  const past = trail.t.map((t, i) => [t + trail.lead - now, series.forecast[i]]).filter(([t]) => t <= 0);
+  const measured = trail.marks.map(([t, , values]) => [t - delay - now, values[name]]);
+  const past = trail.marks.map(([t, lead, , said]) => [t + lead - now, said[name]?.[0]]).filter(([t]) => t <= 0);
   const band = (z) => [measured.at(-1), ...forecast.leads.map((lead, i) => [lead, ahead.mean[i] + z * ahead.sd[i]]).sort((a, b) => a[0] - b[0])];
   const [first, last] = [-4 * trail.period, Math.max(trail.period / 2, ...forecast.leads) * 1.05];
   const values = [...measured, ...(ahead ? [...band(Z_90), ...band(-Z_90)] : [])].map(([, v]) => v).filter((v) => v != null);
@@ -70,7 +70,7 @@ function draw(canvas, name, { trail, forecast, delay }) {
     stroke(path(0), "ahead", 4);
   }
   Object.assign(pen, { fillStyle: colour("ink"), font: "bold 26px system-ui, sans-serif" });
-  pen.fillText(`${name} ${fixed(series.measured.at(-1), half < 0.1 ? 3 : 2)} ${UNITS[name]}`, 0, 24);
+  pen.fillText(`${name} ${fixed(measured.at(-1)[1], half < 0.1 ? 3 : 2)} ${UNITS[name]}`, 0, 24);
   Object.assign(pen, { fillStyle: colour("faint"), font: "16px system-ui, sans-serif", textAlign: "right" });
   pen.fillText("now ", x(0), height - 4);
   if (ahead) pen.fillText(`+${Math.max(...forecast.leads)} s`, width, height - 4);
@@ -123,13 +123,14 @@ function showTables(status) {
 }
 
 function show(live) {
-  const { status, forecast, trail } = live, names = Object.keys(trail.channels), charts = byId("charts");
+  const { status, forecast, trail } = live, charts = byId("charts");
+  const names = Object.keys(UNITS).filter((name) => trail.marks.some(([, , values]) => name in values));
   limits = forecast.limits ?? {};
   const summary = status.period ? `${fixed(status.sample_rate, 0)} Hz, period ${fixed(status.period, 1)} s` : "";
   showState(forecast.state, forecast.state.replace("_", " ").toUpperCase(), forecast.reason ?? summary);
   if (charts.children.length !== names.length) charts.replaceChildren(...names.map(() => element("canvas", "")));
   names.forEach((name, i) => draw(charts.children[i], name, live));
-  byId("lead").textContent = trail.lead ?? "";
+  byId("lead").textContent = trail.marks.at(-1)?.[1] ?? "";
   showTables(status);
 }
 
