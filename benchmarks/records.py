@@ -52,15 +52,11 @@ def main():
         for model, (errors, seconds) in results.items():
             print(f"  {model:8} {errors[0]:.3f} {errors[1]:.3f} {seconds / results['blend'][1]:5.1f}")
         for rate in (False, True):
-            print(
-                f"Limits of ±1.5 sd on {'rates' if rate else 'positions'} for one period: mean probability, share that held"
-            )
+            print(f"Limits of ±1.5 sd on {'rates' if rate else 'positions'} for a period: probability, share that held")
             probability, held = np.hstack(list(pool.map(outcomes, SHIPS, [rate] * len(SHIPS))))
             for low, high in ((0, 0.2), (0.2, 0.5), (0.5, 0.8), (0.8, 0.95), (0.95, 1)):
                 rows = (probability > low) & (probability <= high)
-                print(
-                    f"  {low} to {high}: {probability[rows].mean():.3f} {held[rows].mean():.3f} ({rows.sum()} forecasts)"
-                )
+                print(f"  {low} to {high}: {probability[rows].mean():.3f} {held[rows].mean():.3f} of {rows.sum()}")
         print("Causal heave against zero-phase integration", *pool.map(imu, ("buoy-calm", "buoy-rough")), sep="\n")
 
 

@@ -89,7 +89,7 @@ class Engine:
             reason = "" if intake.age else f"the sensor reports that it is {quality.name.lower()}"
         else:
             reason = ""
-        if not intake.age and ensemble.swerved(intake.window.now):
+        if not intake.age and ensemble.swerved(intake.window.now, intake.freeze.runs):
             self._swerved_until = intake.window.now + intake.longest_bridge
         if not reason and ensemble.uncertainty.alarmed:
             reason = "recent errors are far larger than usual"

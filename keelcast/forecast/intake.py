@@ -38,7 +38,7 @@ class Intake:
         self._counts, self._spread = counts, spread
         self._bounds = np.array([PLAUSIBLE[name] for name in plan.inputs])
         self._sample = np.zeros(len(plan.inputs))
-        self._freeze = FreezeWatch(len(plan.inputs))
+        self.freeze = FreezeWatch(len(plan.inputs))
         self._cut = True
         self._spikes = self._screen_from = 0
         self.follow(plan)
@@ -82,13 +82,13 @@ class Intake:
             self._bridge(guide)
         self.window.push(self._sample)
         self.age = self._spikes = 0
-        if self._freeze.stuck:
+        if self.freeze.stuck:
             self._counts["frozen"] += 1
-            self._distrust("frozen", self._freeze.longest_run, self.plan.long_span)
+            self._distrust("frozen", self.freeze.longest_run, self.plan.long_span)
         return Outcome.TAKEN
 
     def _screen(self, guide: Ensemble | None) -> str:
-        window, plan, freeze = self.window, self.plan, self._freeze
+        window, plan, freeze = self.window, self.plan, self.freeze
         if guide is not None and self.age == 1:
             miss = _miss(self._sample, self._bounds, guide.path, PAST, guide.sd, guide.spread)
         elif guide is not None:

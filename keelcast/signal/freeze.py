@@ -16,15 +16,15 @@ class FreezeWatch:
         self.stuck: list[int] = []
         self.all_stuck = False
         self.longest_run = 0
-        self._last, self._runs = np.full(channels, np.nan), np.zeros(channels, np.int64)
+        self._last, self.runs = np.full(channels, np.nan), np.zeros(channels, np.int64)
         self._allowed = [math.inf] * channels
 
     def see(self, values: Array, window: Window, period: float) -> None:
-        self.longest_run = _count_repeats(values, self._last, self._runs)
+        self.longest_run = _count_repeats(values, self._last, self.runs)
         if self.longest_run < MIN_RUN or self.longest_run < (suspicious := max(MIN_RUN, int(period / 8))):
             self.stuck, self.all_stuck = [], False
             return
-        runs = self._runs.tolist()
+        runs = self.runs.tolist()
         for channel, run in enumerate(runs):
             if run == suspicious:
                 self._allowed[channel] = _longest_natural_run(window, channel, period)

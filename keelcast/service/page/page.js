@@ -43,8 +43,8 @@ function draw(canvas, name, { trail, forecast, delay }) {
   const band = (z) => [measured.at(-1), ...forecast.leads.map((lead, i) => [lead, ahead.mean[i] + z * ahead.sd[i]]).sort((a, b) => a[0] - b[0])];
   const [first, last] = [-4 * trail.period, Math.max(trail.period / 2, ...forecast.leads) * 1.05];
   const values = [...measured, ...(ahead ? [...band(Z_90), ...band(-Z_90)] : [])].map(([, v]) => v).filter((v) => v != null);
-  const middle = (Math.max(...values) + Math.min(...values)) / 2, half = Math.max(1e-4, (Math.max(...values) - middle) * 1.3);
-  const x = (t) => (width * (t - first)) / (last - first), y = (v) => (height / 2) * (1 - (v - middle) / half);
+  const middle = (Math.max(...values) + Math.min(...values)) / 2, half = Math.max(1e-4, (Math.max(...values) - middle) * 1.15);
+  const x = (t) => (width * (t - first)) / (last - first), y = (v) => 24 + ((height - 24) / 2) * (1 - (v - middle) / half);
   const trace = (points) => {
     pen.beginPath();
     points.forEach(([t, v], i) => v != null && pen[i && points[i - 1][1] != null ? "lineTo" : "moveTo"](x(t), y(v)));
