@@ -48,6 +48,7 @@ SAVED = {
     "comments and empty rows": "# t,heave,roll\n" + table("", lambda *v: "{},{},{}\n,,\n# note".format(*v)),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "units row": table("time,z,phi\n[ms],[mm],[rad]", lambda t, z, phi: f"{1e3 * t},{1e3 * z},{np.radians(phi)}"),
+    "dashes for units": table("t,heave,roll\n-,m,-"),
     "units in names": table("t_s,MRU heave_cm,roll_deg", lambda t, z, phi: f"{t},{100 * z},{phi}"),
     "other columns": table("roll,remark,heave rate,heave,t", lambda t, z, phi: f'{phi},"calm, sunny",9,{z},{t}'),
     "typographic minus": CLEAN.replace("-", "−"),
@@ -95,7 +96,7 @@ def test_epoch_times_in_seconds_or_milliseconds(read):
 
 
 def test_empty_cells_are_missing_values_and_a_cut_last_line_is_left_out(read):
-    record = read(CLEAN + "10,,NaN\n,1,1\n10.25,#N/A,2\n10.5,0.1")
+    record = read(CLEAN + "10,,NaN\nNaN,1,1\n10.25,#N/A,2\n10.5,0.1")
     assert_expected(record, {"heave": [*EXPECTED["heave"], np.nan, np.nan], "roll": [*EXPECTED["roll"], np.nan, 2]})
 
 

@@ -44,7 +44,7 @@ def is_stamp(cell: str) -> bool:
         Stamps()(cell)
     except ValueError:
         return False
-    return bool(cell.strip()) and not marks(cell)
+    return cell.strip().lower() not in MISSING and not marks(cell)
 
 
 class Stamps:
