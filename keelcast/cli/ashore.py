@@ -52,7 +52,7 @@ def replay(
 
         request = load_request(config)
     request = replace(request, **{key: value for key, value in asked.items() if value is not None})
-    protect(report, *files)
+    protect(report, "report", *files)
     with progress("replay") as advance:
         outcomes, failures = replay_all(files, options, request, forecasts, bool(report), advance)
     for outcome in outcomes:
@@ -112,7 +112,7 @@ def convert(file: Path, out: Path, options: "ReadOptions") -> None:
     from keelcast.replay.reading.recording import Recording
     from keelcast.replay.writing import protect, write_record
 
-    protect(out, file)
+    protect(out, "record", file)
     recording = Recording(file, options)
     chunks = cleaned(recording.chunks(), recording.notes)
     count = write_record(resampled(chunks, options.rate / options.scale**0.5) if options.rate else chunks, out)
@@ -137,8 +137,9 @@ def convert(file: Path, out: Path, options: "ReadOptions") -> None:
 def simulate(case: str, out: Path, **settings: Any) -> None:
     """Write a simulated record. CASE is ship, imu, icebreaker, roll, zigzag, turn or buoy."""
     from keelcast.replay.simulate.cases import simulate as make
-    from keelcast.replay.writing import write_record
+    from keelcast.replay.writing import protect, write_record
 
+    protect(out, "record")
     tell(case, [f"{write_record([make(case, **settings)], out)} samples written to {out}"])
 
 

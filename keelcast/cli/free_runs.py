@@ -21,16 +21,11 @@ validate_option = click.option("--validate", multiple=True, type=PATH, help="A r
 save_option = click.option("--save", type=PATH, help="Write the model to this JSON file, for `identify predict`.")
 
 
-def _runs(
-    files: Files, options: "ReadOptions", prepare: Callable[["Record"], "Record"], *outputs: Path | None
-) -> list["Run"]:
+def _runs(files: Files, options: "ReadOptions", prepare: Callable[["Record"], "Record"]) -> list["Run"]:
     from keelcast.identify.runs import Run
     from keelcast.replay.reading.recording import Recording
-    from keelcast.replay.writing import protect
 
     runs = []
-    for output in outputs:
-        protect(output, *files)
     for file in files:
         recording = Recording(file, options, navigation=True)
         record = recording.whole()
@@ -38,6 +33,13 @@ def _runs(
         with blaming(file):
             runs.append(Run(str(file), prepare(record)))
     return runs
+
+
+def _protect(save: Path | None, report: Path | None) -> None:
+    from keelcast.replay.writing import protect
+
+    protect(save, "model")
+    protect(report, "report")
 
 
 def _save(model: "FreeRunner", path: Path | None) -> None:
@@ -82,11 +84,10 @@ def manoeuvring(
     from keelcast.identify.manoeuvring.ship import Particulars
     from keelcast.identify.manoeuvring.trial_runs import prepare_run
     from keelcast.identify.runs import Validation
-    from keelcast.replay.writing import protect
 
-    protect(save, ship)
+    _protect(save, report)
     particulars = load_toml(ship, Particulars)
-    training, checks = (_runs(each, options, prepare_run, save, report) for each in (files, validate))
+    training, checks = (_runs(each, options, prepare_run) for each in (files, validate))
     with progress("fit") as advance:
         found = identify_manoeuvring(particulars, training, method, form, advance)
     _save(found.model, save)
@@ -132,9 +133,10 @@ def forced(
     method = method or ("grey" if mass else "nigp")
     if (method == "grey") != bool(mass):
         raise InputError("--mass and --method grey go together")
-    training = _runs(files, options, prepare_waves, save, report)
+    _protect(save, report)
+    training = _runs(files, options, prepare_waves)
     motions = tuple(training[0].record)[2:]
-    checks = _runs(validate, options, lambda record: prepare_waves(record, motions), save, report)
+    checks = _runs(validate, options, lambda record: prepare_waves(record, motions))
     with progress("fit") as advance:
         model, validations, result = identify_forced(training, checks, method, mass and np.array(mass), advance)
     _save(model, save)
@@ -158,9 +160,10 @@ def predict(
 
     if out and len(files) > 1:
         raise InputError("--out takes one run at a time")
-    protect(out, model)
+    protect(out, "record", *files)
+    protect(report, "report")
     loaded = load(model)
-    validations = [Validation.of(loaded, run) for run in _runs(files, options, loaded.prepare, out, report)]
+    validations = [Validation.of(loaded, run) for run in _runs(files, options, loaded.prepare)]
     if out:
         write_record([validations[0].predicted], out)
     _show({"validation": [each.to_json() for each in validations]}, validations, report, as_json)

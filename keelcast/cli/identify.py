@@ -32,7 +32,7 @@ def _seakeeping(
     from keelcast.replay.reports import seakeeping
     from keelcast.replay.writing import protect
 
-    protect(report, file)
+    protect(report, "report", file)
     recording = Recording(file, options)
     record = recording.whole()
     tell(file, recording.notes)

@@ -18,7 +18,7 @@ def run(config: Path) -> None:
     """Run the daemon."""
     import asyncio
 
-    from keelcast.service.config import load_config
+    from keelcast.service.config import claim, load_config
     from keelcast.service.logs import start_logging
 
     settings = load_config(config)
@@ -26,7 +26,8 @@ def run(config: Path) -> None:
 
     from keelcast.service.daemon import Daemon
 
-    asyncio.run(Daemon(settings).run())
+    with claim(config):
+        asyncio.run(Daemon(settings).run())
 
 
 @click.command()

@@ -1,15 +1,13 @@
 """From readings to frames: one instant's values in the ship's axes, signs and units."""
 
 import math
-from collections import Counter
-
-import numpy as np
 
 from keelcast.drivers.codecs.messages import RAW_KEYS
 from keelcast.drivers.codecs.reading import DAY, Reading, euler_roll
 from keelcast.drivers.codecs.sentences import PASHR_DIALECTS
+from keelcast.drivers.mounting import Mounting
 from keelcast.drivers.sample import INPUTS, MEANINGS, Quality
-from keelcast.drivers.sensor import MOUNTING_ANGLES, SensorSetup
+from keelcast.drivers.sensor import SensorSetup
 from keelcast.errors import InputError
 
 # Keys are a clean or raw record's columns, with "quality", "heading" and any other clocks.
@@ -25,7 +23,6 @@ _VECTORS = {
     "gyro_radps": (RAW_KEYS[3:], math.degrees(1)),
 }
 MOTION_KEYS = frozenset({*_SURE, *_UNSURE, *_VECTORS} - {"heading_deg"})
-PATIENCE = 20  # samples that go by before a part that has stopped is given up
 
 
 class Unwrapper:
@@ -39,85 +36,6 @@ class Unwrapper:
             value += self._cycle * round((self._last - value) / self._cycle)
         self._last = value
         return value
-
-
-class Merger:
-    """Joins the telegrams of one sensor cycle, at the rate of the slowest of them.
-
-    The telegram before the longest pause closes a cycle, so that joining in mid-cycle or losing a
-    sentence does not pair values of different instants. Without pauses, the order first seen holds.
-    """
-
-    def __init__(self) -> None:
-        self._fresh: dict[frozenset[str], Reading] = {}
-        self._pauses: dict[frozenset[str], float] = {}
-        self._waits: Counter[frozenset[str]] = Counter()
-        self._previous: tuple[frozenset[str], float] | None = None
-        self._learning = True
-
-    def add(self, reading: Reading, when: float) -> list[Reading]:
-        part = MOTION_KEYS.intersection(reading)
-        if self._previous is not None and self._previous[0] in self._pauses:
-            last, then = self._previous
-            self._pauses[last] += 0.2 * (min(max(when - then, 0.0), 2.0) - self._pauses[last])
-        self._previous = part, when
-        done = []
-        if self._learning and part in self._fresh:
-            self._learning = False
-            done = self._close()
-        self._pauses.setdefault(part, 0.0)
-        self._fresh[part] = reading
-        self._waits[part] += 1
-        if self._waits[part] > PATIENCE:
-            self._pauses = {kind: pause for kind, pause in self._pauses.items() if kind in self._fresh}
-        complete = len(self._fresh) == len(self._pauses)
-        return done + self._close() if complete and not self._learning and part == self._closer() else done
-
-    def _closer(self) -> frozenset[str]:
-        last, longest = next(reversed(self._pauses)), max(self._pauses, key=self._pauses.__getitem__)
-        return longest if self._pauses[longest] > 2 * self._pauses[last] else last
-
-    def _close(self) -> list[Reading]:
-        merged: Reading = {}
-        for reading in self._fresh.values():
-            merged |= reading
-        merged["quality"] = max(reading.get("quality", Quality.GOOD) for reading in self._fresh.values())
-        self._fresh.clear()
-        self._waits.clear()
-        return [merged]
-
-
-class Mounting:
-    """Turns what a sensor measures in its own axes into the ship's."""
-
-    def __init__(self, angles: dict[str, float]) -> None:
-        roll, pitch, yaw = (math.radians(angles.get(name, 0.0)) for name in MOUNTING_ANGLES)
-        self._matrix = _turn(0, 1, yaw) @ _turn(2, 0, pitch) @ _turn(1, 2, roll)
-
-    @classmethod
-    def of(cls, setup: SensorSetup) -> "Mounting | None":
-        return cls(dict(setup.mounting)) if setup.mounting and any(setup.mounting.values()) else None
-
-    def apply(self, frame: Frame) -> None:
-        for keys in (RAW_KEYS[:3], RAW_KEYS[3:]):
-            if keys[0] in frame:
-                frame.update(zip(keys, (self._matrix @ [frame[key] for key in keys]).tolist(), strict=True))
-        pitch, roll = frame.pop("pitch", math.nan), frame.pop("roll", math.nan)
-        if math.isfinite(pitch) and math.isfinite(roll):  # one angle alone cannot be turned
-            pitch, roll = math.radians(pitch), math.radians(roll)
-            down = [-math.sin(pitch), math.sin(roll) * math.cos(pitch), math.cos(roll) * math.cos(pitch)]
-            frame["pitch"], frame["roll"] = tilt(*(self._matrix @ down))
-
-
-def tilt(x: float, y: float, z: float) -> tuple[float, float]:
-    """Pitch and roll in degrees, from the direction of "down" in the ship's axes."""
-    return math.degrees(math.atan2(-x, math.hypot(y, z))), math.degrees(math.atan2(y, z))
-
-
-def _turn(a: int, b: int, angle: float) -> np.ndarray:
-    matrix = np.eye(3)
-    matrix[[a, a, b, b], [a, b, a, b]] = math.cos(angle), -math.sin(angle), math.sin(angle), math.cos(angle)
-    return matrix
 
 
 class Normaliser:

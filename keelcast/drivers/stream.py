@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from keelcast.drivers.codecs.formats import FORMATS, FRAMERS
 from keelcast.drivers.codecs.framing import Boundary, Decoded
 from keelcast.drivers.codecs.reading import Garbled, Reading
-from keelcast.drivers.frames import MOTION_KEYS, Frame, Merger, Normaliser
+from keelcast.drivers.frames import MOTION_KEYS, Frame, Normaliser
+from keelcast.drivers.merger import Merger
 from keelcast.drivers.sample import Quality
 from keelcast.drivers.sensor import SensorSetup
 

@@ -51,9 +51,9 @@ class Core:
             self.skipped = True
             return self.interrupt("the time is not a number")
         if engine is None:
-            self.skipped = False
             if findings := self._survey.add(sample):
                 self._begin(findings)
+            self.skipped = self._survey.skipped
             return self._blank(t, "warming_up", self._survey.reason)
         offered = (sample.heave, sample.pitch, sample.roll, sample.wave)
         values = [math.nan if (value := offered[i]) is None else value for i in self._columns]

@@ -14,7 +14,7 @@ from keelcast.forecast.jobs import Jobs
 from keelcast.forecast.limits import NO_GO, LimitWatch
 from keelcast.forecast.models.base import Model
 from keelcast.forecast.models.physical import VesselModel
-from keelcast.forecast.plan import Plan
+from keelcast.forecast.plan import FLAT, Plan
 from keelcast.forecast.readout import Readout
 from keelcast.forecast.refits import Refits
 from keelcast.forecast.result import Forecast, State
@@ -131,7 +131,7 @@ class Engine:
                 for channel, shares in zip(plan.outputs, ensemble.blend.share().tolist(), strict=True)
             }
             status["notes"] = [
-                f"{name} is flat" for name, sd in zip(plan.outputs, ensemble.spread, strict=True) if sd < 1e-9
+                f"{name} is flat" for name, sd in zip(plan.outputs, ensemble.spread, strict=True) if sd < FLAT
             ] + [
                 f"point {point.name!r} needs {' and '.join(sorted(point.channels - set(plan.outputs)))}"
                 for point in self._request.points

@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from keelcast.forecast.ensemble import Ensemble
-from keelcast.forecast.plan import PAST, Plan
+from keelcast.forecast.plan import FLAT, PAST, Plan
 from keelcast.forecast.survey import PLAUSIBLE
 from keelcast.signal.clock import JUMPED, REJECTED, SampleClock
 from keelcast.signal.freeze import FreezeWatch
@@ -161,7 +161,7 @@ def _miss(sample: Array, bounds: Array, expected: Array, column: int, sd: Array,
             return math.nan
     worst = 0.0
     for c in range(len(spread)):
-        if spread[c] > 1e-9:  # a channel that has never moved may start to
+        if spread[c] > FLAT:  # a channel that has never moved may start to
             allowed = SPIKE_SDS * sd[c, 0] + SPIKE_SPREAD * spread[c]
             worst = max(worst, abs(sample[c] - expected[c, column]) / allowed)
     return worst

@@ -11,7 +11,7 @@ import numpy as np
 
 from keelcast.forecast.ensemble import ERROR_PATHS, Ensemble
 from keelcast.forecast.geometry import lift
-from keelcast.forecast.plan import PAST
+from keelcast.forecast.plan import FLAT, PAST
 from keelcast.forecast.readout import Readout
 from keelcast.forecast.result import Verdict
 from keelcast.forecast.specs import Limit, Request
@@ -48,6 +48,7 @@ class LimitWatch:
         self._row = self._readout.names.index(limit.on) if limit.on in self._readout.names else None
         self._beyond = seconds / plan.interval > plan.depth
         self._phase = 2 * math.pi * seconds / (plan.period * plan.interval)
+        self._blind = True
         self._inside = np.empty((2, DRAWS), np.float32)
         self.redraw(ensemble)
 
@@ -59,6 +60,7 @@ class LimitWatch:
         if self._row is None:
             return
         paths, slopes = ensemble.error_paths, self._slopes(ensemble)
+        self._blind = bool((ensemble.spread[slopes != 0] < FLAT).any())  # a dead channel proves nothing
         size = np.sqrt(np.einsum("pck,pck->ck", paths, paths) / len(paths)) + 1e-12
         errors = np.einsum("pck,ck->kp", paths, slopes[:, None] * ensemble.sd / size)
         at_checks = self._readout.operators[int(self.limit.rate), :, PAST:] @ errors
@@ -67,7 +69,7 @@ class LimitWatch:
         self._draws = at_checks.astype(np.float32) @ _mixing()
 
     def judge(self, ensemble: Ensemble, age: int, trusted: bool) -> Verdict:
-        if self._row is None:
+        if self._blind:
             return NO_GO
         self._held -= 1
         if self._held < 0:

@@ -21,6 +21,7 @@ MIN_HORIZON, MAX_HORIZON = 1.25, 12.0
 
 STEPS_PER_PERIOD = 16
 MAX_WINDOW = 600_000  # samples
+FLAT = 1e-9  # the sd of a channel that does not move
 PAST = 3  # measured samples that precede the knots in a path
 _ROUND_LEADS = np.outer(10.0 ** np.arange(-3, 3), [1, 2, 4]).ravel()
 

@@ -28,12 +28,14 @@ class Findings(NamedTuple):
 class Survey:
     def __init__(self, counts: Counter[str]) -> None:
         self.reason = "collecting samples"
+        self.skipped = False
         self._counts = counts
         self._rows = np.empty((MOST_SAMPLES, 1 + len(INPUTS)))
         self._count = self._behind = 0
         self._next_look = MIN_SAMPLES
 
     def add(self, sample: Sample) -> Findings | None:
+        self.skipped = True
         values = [getattr(sample, name) for name in INPUTS]
         row = [v if v is not None and abs(v) <= PLAUSIBLE[n] else math.nan for n, v in zip(INPUTS, values, strict=True)]
         if sample.quality == Quality.INVALID or all(map(math.isnan, row[: len(CHANNELS)])):
@@ -46,7 +48,7 @@ class Survey:
             if self._behind > MIN_SAMPLES:  # the clock has stepped back
                 self._keep_from(self._count)
             return None
-        self._behind = 0
+        self._behind, self.skipped = 0, False
         if self._count == MOST_SAMPLES:
             self._keep_from(MOST_SAMPLES // 2)
         self._rows[self._count] = sample.t, *row

@@ -69,7 +69,11 @@ def signatures(
     totals = counts.sum(axis=0)
     most = int(max(total for total, trigger in zip(totals, triggers, strict=True) if not trigger.derivative))
     if most < LEAST_TRIGGERS:
-        cause = "the record is too short" if series.periods < LEAST_TRIGGERS else "the motion seldom reaches the level"
+        cause = (
+            "the record is too short (for a decay test, say --decay)"
+            if series.periods < LEAST_TRIGGERS
+            else "the motion seldom reaches the level"
+        )
         raise InputError(
             f"too few triggers for a random decrement signature ({most}, of {LEAST_TRIGGERS} needed, in "
             f"{series.periods:.0f} usable periods): {cause}"

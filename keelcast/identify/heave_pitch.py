@@ -105,7 +105,7 @@ def _doubts(series: Series, modes: dict[str, dict[str, Estimate]], forces: Array
     for (name, mode), force, frequency in zip(modes.items(), forces, frequencies, strict=True):
         if (ratio := colour(series, force, frequency)) is not None:
             notes.append(
-                f"{name}: the forcing is narrow-band (its spectrum varies {ratio:.2g}-fold around the result), "
+                f"{name}: the forcing is narrow-band (its spectrum varies {ratio:.1f}-fold around the result), "
                 "so these figures describe the sea as much as the hull"
             )
         elif not 0 < mode["damping_ratio"].value < 0.7:

@@ -99,7 +99,7 @@ def identify_roll(series: Series, method: str = "auto", levels: tuple[float, ...
     if method == "spectral":
         methods[method], doubts = _spectral(series, frequency, rate)
     elif ratio is not None:
-        doubts.append(f"the forcing is narrow-band (its spectrum varies {ratio:.2g}-fold), which biases this method")
+        doubts.append(f"the forcing is narrow-band (its spectrum varies {ratio:.1f}-fold), which biases this method")
     figures = methods[method]
     if not 0 < figures["equivalent_damping"].value < 2 * MOST_DAMPING_RATIO * figures["natural_frequency"].value:
         doubts.append("no clear roll resonance shows; the hull may just be following the waves")

@@ -65,6 +65,8 @@ def identify_decay(series: Series) -> Roll:
     sds = resampled(lambda w: (x - np.linalg.lstsq(fit.jac * w, fit.fun * w[:, 0], rcond=None)[0])[:4])
     methods["decay"] = estimates(KEYS, roll_figures(x[:4], rate), sds)
     quality = r_squared(angle, angle + fit.fun)
-    doubts = [f"the equation fits this decay poorly (R² {quality:.3f}); is the water calm?"] * (quality < GOOD_FIT)
+    doubts = [f"the equation fits this decay poorly (R² {quality:.3f}), as if the water were not calm"] * (
+        quality < GOOD_FIT
+    )
     doubts += ["the roll does not decay"] * (methods["decay"]["equivalent_damping"].value <= 0)
     return Roll("decay", methods, doubts, angle, angle + fit.fun, step)

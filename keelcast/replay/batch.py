@@ -19,7 +19,7 @@ def replay_all(
 ) -> tuple[list[Outcome], list[InputError]]:  # fmt: skip
     """One bad file does not cost the others their results."""
     if len(paths) == 1:
-        protect(forecasts, *paths)
+        protect(forecasts, "forecasts file", *paths)
         return [replay(paths[0], options, request, forecasts, traced, progress)], []
     if forecasts is not None:
         raise InputError("--forecasts takes one recording at a time")

@@ -162,5 +162,9 @@ def replay(
         if not run.states["ok"] + run.states["degraded"]:
             reason = status["reason"] if run.core.engine is None else "too few unbroken samples"
             raise InputError(f"{path}: no forecast from its {status['counts']['samples']} samples: {reason}")
-    notes = recording.notes + status.get("notes", [])
-    return Outcome(path, notes, run.scorer.scores(), dict(run.states), status, request.delay, trace)
+    notes, scores = recording.notes + status.get("notes", []), run.scorer.scores()
+    if unscored := set(request.leads or ()) - {score.lead for score in scores}:
+        notes.append(
+            f"nothing could be scored at {', '.join(f'{lead:g}' for lead in sorted(unscored))} s: the record ends first"
+        )
+    return Outcome(path, notes, scores, dict(run.states), status, request.delay, trace)

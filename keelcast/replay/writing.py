@@ -4,7 +4,7 @@ import csv
 import io
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -16,11 +16,18 @@ from keelcast.errors import InputError
 from keelcast.signal.numerics import Array
 
 DECIMALS = 8
+OPENINGS = {"report": b"<!doctype html>", "forecasts file": b"t,lead,", "record": b"t,", "model": b'{"format"'}
 
 
-def protect(out: Path | None, *inputs: Path) -> None:
-    if out is not None and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+def protect(out: Path | None, kind: str, *inputs: Path) -> None:
+    """Only an earlier output of the same kind is replaced: with its name forgotten, `out` is a user's run."""
+    if out is None or not out.is_file():
+        return
+    if any(path.exists() and out.samefile(path) for path in inputs):
         raise InputError(f"{out} is an input too; writing to it would destroy the recording")
+    with suppress(OSError), out.open("rb") as file:
+        if (start := file.read(40)) and not start.startswith(OPENINGS[kind]):
+            raise InputError(f"{out} exists and is not an earlier {kind}; remove it, or give another name")
 
 
 @contextmanager

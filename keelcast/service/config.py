@@ -1,6 +1,9 @@
 """The configuration file, checked and turned into the objects that the daemon runs on."""
 
+import fcntl
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -74,6 +77,19 @@ def load_config(path: Path) -> Config:
             home / (recorder.dir or Path(folder) / "recordings") if recorder else None,
             round(recorder.max_megabytes * 1e6) if recorder else 0, file.identify.time_limit,
         )  # fmt: skip
+
+
+@contextmanager
+def claim(path: Path) -> Iterator[None]:
+    """A second daemon on the same configuration would mix its messages with the first one's."""
+    with path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another keelcast is already running with {path}") from None
+        except OSError:
+            pass  # a file system without locks
+        yield
 
 
 def http_address(text: str) -> tuple[str, int] | None:

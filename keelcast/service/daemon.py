@@ -1,6 +1,7 @@
 """The daemon: wires inputs to outputs, and keeps every slow thing off the loop."""
 
 import asyncio
+import ctypes
 import gc
 import logging
 import math
@@ -34,6 +35,7 @@ log = logging.getLogger(__name__)
 LONGEST_SLEEP = 0.15  # s; less than any sensor's deadline, so that one which starts meanwhile is watched in time
 STALE_EVERY, FLUSH_EVERY = 0.25, 0.5  # s
 STATUS_EVERY, STATUS_PAUSE = 1.0, 0.1  # s; a change of state is told after the pause at the latest
+M_MMAP_THRESHOLD = -3
 SWITCH_INTERVAL = 1e-4  # s; the longest that a thread's Python code keeps the loop waiting
 
 
@@ -125,6 +127,9 @@ class Daemon:
                 feed.core.resume(memory)
                 log.info("%s: going on from %s", feed.source.name, file.path)
         sys.setswitchinterval(SWITCH_INTERVAL)
+        # Else glibc learns to keep the slow jobs' large arrays, and the process creeps up in size.
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, 1 << 20)
 
     def _deliver(self, feed: Feed, sample: Sample, forecast: Forecast) -> None:
         if not self._comparisons or self._selector.choose(time.monotonic()) is feed:

@@ -26,7 +26,8 @@ INBOX = 2048  # samples
 BATCH = 16  # samples per turn of the loop
 # Silence is announced within 5 sample periods or 0.25 s; these leave time to deliver the news.
 SILENT_PERIODS, SILENT_SECONDS = 4.0, 0.18
-WIRE_FAULTS = ("checksum", "malformed", "oversized", "unrecognised_bytes")
+SLOWEST = 1.0  # s between samples
+PATIENCE = 3.0  # s that detection may take
 
 
 class Feed:
@@ -41,10 +42,10 @@ class Feed:
         self._new_core, self._deliver = new_core, deliver
         self._inbox: deque[Sample] = deque(maxlen=INBOX)
         self._epoch = time.time() - time.monotonic()  # Unix time that never steps
-        self._pace = 0.0  # s between reads
+        self._pace, self._reads = 0.0, 0  # s between samples, by their arrival
         self._stream = Stream(source.sensor, self.counts)
         self._retimer, self._fusion = Retimer(), ImuFusion(self.counts)
-        self._refusal = ""
+        self._refusal, self._opened = "", 0.0
 
     @property
     def deadline(self) -> float:
@@ -71,6 +72,7 @@ class Feed:
 
     async def _connect(self) -> None:
         self._stream = Stream(self.source.sensor, self.counts)  # it may be another sensor now
+        self._opened = time.monotonic()
         await connect.receive(self.source.link, self._receive)
 
     def _lost(self, cause: str) -> None:
@@ -87,15 +89,18 @@ class Feed:
             log.error("%s: %s", self.source.name, error)
             return
         if not samples:
-            if now > self.deadline and any(self.counts[fault] for fault in WIRE_FAULTS):
-                self.problem = "bytes arrive, but no motion telegram; try `keelcast probe`"
+            # Another format is not taken up unasked: on a shared line it may be another sensor's.
+            if now > max(self.deadline, self._opened + PATIENCE):
+                self.problem = f"bytes arrive, but no {self._stream.format or 'motion'} telegram; try `keelcast probe`"
                 log.warning("%s: %s", self.source.name, self.problem)
             return
         if self.problem or self._refusal:
             log.info("%s: receiving %s", self.source.name, self._stream.format)
             self.problem = self._refusal = ""
         if math.isfinite(self.heard):  # one long silence must not pass for a slow sensor
-            self._pace += 0.1 * (min((now - self.heard) / len(samples), 2 * self._pace + 0.1) - self._pace)
+            self._reads += 1
+            most = 2 * self._pace + (SLOWEST if self._reads < 4 else 0.1)
+            self._pace += max(0.1, 1 / self._reads) * (min((now - self.heard) / len(samples), most) - self._pace)
         self.heard = now
         draining = bool(self._inbox)
         if (excess := len(self._inbox) + len(samples) - INBOX) > 0:

@@ -91,7 +91,8 @@ async def _find(link: Link, setup: SensorSetup, say: Callable[[str], None]) -> _
             await listener.close()
             heard = listener.head or heard
             if listener.promising:
-                raise InputError(f"{listener.link.url} sends text, but no motion telegram: {heard[:120]!r}")
+                wanted = setup.format.replace("auto", "motion")
+                raise InputError(f"{listener.link.url} sends text, but no {wanted} telegram: {heard[:120]!r}")
         if not heard:
             raise InputError(f"nothing arrives on {link.url}; check the cable, the address and the sensor's settings")
     raise InputError(f"bytes arrive on {link.url}, but in no known format: {heard[:40].hex(' ')}")

@@ -7,7 +7,8 @@ import numpy as np
 from vqf import VQF
 
 from keelcast.drivers.codecs.messages import RAW_KEYS
-from keelcast.drivers.frames import GRAVITY, Frame, tilt
+from keelcast.drivers.frames import GRAVITY, Frame
+from keelcast.drivers.mounting import tilt
 from keelcast.drivers.sample import Quality
 from keelcast.errors import InputError
 from keelcast.signal.clock import JUMPED, SampleClock, nominal_interval

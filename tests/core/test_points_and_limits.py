@@ -41,6 +41,14 @@ def test_a_point_that_needs_a_missing_channel_is_left_out_and_its_limit_is_no_go
     assert result.predictor.status()["notes"] == ["point 'tip' needs roll"]
 
 
+def test_a_channel_that_never_moves_earns_no_go():
+    limits = [Limit(name, on=name, within=3, max_abs=100) for name in ("heave", "roll")]
+    last = run(
+        {"t": RECORD["t"][:600], "heave": RECORD["heave"][:600], "roll": np.zeros(600)}, [1], limits=limits
+    ).forecasts[-1]
+    assert last.limits["heave"].go and not last.limits["roll"].go
+
+
 def assert_calibrated(probability, held):
     for low, high in ((0, 0.2), (0.2, 0.8), (0.8, 0.95), (0.95, 1)):
         chosen = (probability > low) & (probability <= high)

@@ -35,6 +35,7 @@ def test_replay_scores_what_the_library_forecasts(cli, ship):
 
 def test_replay_prints_a_table_and_what_it_took_as_what(cli, ship):
     result = cli("replay", ship)
+    assert "nothing could be scored at 590 s" in cli("replay", ship, "--leads", "1,590").stderr
     assert "persistence" in result.stdout and "heave (m)" in result.stdout
     assert "roll = 'roll' in deg (assumed), positive starboard down" in result.stderr
 
@@ -94,6 +95,8 @@ def test_the_reports_ar_baseline_forecasts_a_known_process():
         ("replay ship.csv --model linaer", "did you mean 'linear'"),
         ("replay ship.csv --forecasts ship.csv", "would destroy"),
         ("replay ship.csv --forecasts no/such/folder.csv", "cannot write"),
+        ("replay --report ship.csv flat.csv", "not an earlier report"),
+        ("replay --forecasts ship.csv flat.csv", "not an earlier forecasts file"),
         ("replay .", "FOLDER/*.csv"),
         ("convert ship.csv ship.csv", "would destroy"),
         ("convert ship.csv out.csv --rate nan", "--rate"),
@@ -114,10 +117,10 @@ def test_bad_input_gets_a_message_and_exit_code_2(cli, ship, monkeypatch, argume
 
 
 def test_a_failed_conversion_leaves_the_old_output(cli, ship, tmp_path):
-    (tmp_path / "out.csv").write_text("precious")
+    (tmp_path / "out.csv").write_text("t,precious")
     ship.write_text(ship.read_text() + "oops,1,2,3\n")
     cli("convert", ship, tmp_path / "out.csv", code=2)
-    assert (tmp_path / "out.csv").read_text() == "precious" and len(list(tmp_path.iterdir())) == 2
+    assert (tmp_path / "out.csv").read_text() == "t,precious" and len(list(tmp_path.iterdir())) == 2
 
 
 def test_convert_resamples_without_bridging_gaps(cli, tmp_path):

@@ -86,6 +86,7 @@ def test_options_say_what_the_file_does_not(read):
     bare = table("", lambda t, z, phi: f"{np.radians(phi)} 7 {1000 * z}")
     assert_expected(read(bare, columns={"roll": "1", "heave": "3"}, units={"": "rad", "heave": "mm"}, rate=4))
     assert_expected(read(table("t,DOF3,DOF4"), columns={"heave": "dof3", "roll": "DOF4"}, units={"roll": "deg"}))
+    assert_expected(read(table(row=lambda t, z, phi: f"{int(t)},{z},{phi}"), rate=4))
     assert_expected(read(CLEAN, scale=25), EXPECTED | {"t": 5 * T, "heave": 25 * EXPECTED["heave"]})
 
 
@@ -109,6 +110,10 @@ def test_empty_cells_are_missing_values_and_a_cut_last_line_is_left_out(read):
         (table("t,pitch [rad],roll"), "'roll' could be in degrees or in radians"),
         (table("t,heave [deg],roll"), "'deg' is not a unit of heave"),
         (table("t,heave,heave"), "could be heave"),
+        (table("t,z,Model heave"), "could be heave"),
+        (table("time,heave,roll", lambda t, z, phi: f"{t},{1000 * z},{phi}"), "--units heave=mm"),
+        (table("time,heave,roll", lambda t, z, phi: f"{45_000 + t / 86_400},{z},{phi}"), "--units t=d"),
+        (table(row=lambda t, z, phi: f"{int(t)},{z},{phi}"), "too coarse"),
         (table("a,b,c"), "no motion column"),
         (table("pitch,heave,roll"), "--rate"),
         (CLEAN.replace(".", ","), "decimal comma"),

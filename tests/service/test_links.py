@@ -137,6 +137,16 @@ def test_the_daemon_refuses_to_guess_a_sign(daemon, stack):
     assert {forecast["state"] for forecast in listener.forecasts} == {"stale"} and "dialect" in running.log
 
 
+def test_a_change_of_format_is_named_and_a_second_daemon_is_refused(daemon, stack, cli, tmp_path):
+    port, listener = UdpPort(), stack.enter_context(UdpListener())
+    daemon(links(port.url, listener.url))
+    listener.pour(SAMPLES[:10], port.send)
+    with Sensor(SAMPLES, 20, lambda sample: port.write(encode(sample, "tss1"))):
+        wait_for(lambda: "no json telegram" in listener.forecasts[-1]["reason"])
+    second = subprocess.run([*KEELCAST, "run", tmp_path / "keelcast.toml"], capture_output=True, text=True, timeout=60)
+    assert second.returncode == 2 and "already running" in second.stderr
+
+
 def test_a_multicast_group_is_joined():
     """In a network namespace of its own, where nothing but loopback exists."""
     script = """

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from keelcast.forecast.plan import LEVEL_SPAN, Plan
+from keelcast.forecast.plan import FLAT, LEVEL_SPAN, Plan
 from keelcast.forecast.wavelets import NO_WAVELETS, wavelet
 from keelcast.signal.numerics import Array, kernel
 from keelcast.signal.window import Window
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
         spread = values.std(axis=0)
         quarter = int(np.searchsorted(plan.edges, plan.period / 4))
         return cls(
-            plan.edges_within(memory), values.mean(axis=0), np.where(spread > 1e-9, spread, 1.0),
+            plan.edges_within(memory), values.mean(axis=0), np.where(spread > FLAT, spread, 1.0),
             plan.samples(LEVEL_SPAN), quarter, len(plan.outputs), NO_WAVELETS,
         )  # fmt: skip
 

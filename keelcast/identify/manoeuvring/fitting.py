@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from keelcast.errors import InputError
 from keelcast.identify.dynamics import Progress
 from keelcast.identify.estimate import estimates
 from keelcast.identify.manoeuvring.abkowitz import FORMS, Abkowitz, coefficient_names
@@ -40,6 +41,8 @@ def identify_manoeuvring(
 ) -> Manoeuvring:  # fmt: skip
     for run in runs:
         require_rudder_action(run)
+        if not 0.4 < (speed := float(np.quantile(run.record["u"], 0.98))) / ship.speed < 2.5:
+            raise InputError(f"{run.name}: u reaches {speed:.3g} m/s, but the ship file's speed is {ship.speed:g}")
     ship.inertia  # noqa: B018  (refuses an impossible ship whatever the method)
     if method != "auto":
         found = _fit(ship, runs, method, form or PAPERS_FORM.get(method, ""), progress)

@@ -8,6 +8,7 @@ from keelcast.drivers.codecs.reading import DAY
 from keelcast.drivers.frames import Unwrapper
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?"}
+LONGEST_STAMP = 64
 _GROUPS = str.maketrans({"−": "-", "’": "'", "\u00a0": "'", "\u202f": "'", "\u2009": "'", " ": "'"})
 _NUMBERS = {
     mark: re.compile(
@@ -57,6 +58,8 @@ class Stamps:
         text = cell.strip()
         if text.lower() in MISSING:
             return math.nan
+        if len(text) > LONGEST_STAMP:
+            raise ValueError(cell)
         if re.match(r"\d{4}[-/]\d\d[-/]\d\d[ T]+\d\d:\d\d(?!.*M)|\d{8}T\d", text):
             stamp = datetime.fromisoformat(text.replace("/", "-").removesuffix(" UTC"))
             return stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from keelcast.drivers.codecs.messages import RAW_KEYS
-from keelcast.drivers.sample import INPUTS, MEANINGS
+from keelcast.drivers.sample import CHANNELS, INPUTS, MEANINGS
 from keelcast.errors import InputError, unknown
 from keelcast.replay.reading.options import ReadOptions
 from keelcast.replay.reading.quantities import (
@@ -23,6 +23,7 @@ from keelcast.signal.numerics import Array
 
 _NOT_A_POSITION = {"rate", "vel", "velocity", "speed", "acc", "accel", "acceleration", "dot", "sd", "std", "err"}
 _NOT_A_POSITION |= {"error", "rms", "moment", "force", "period", "status", "flag", "quality", "height", "down"}
+LARGEST_WAVE = 15.0  # m
 _NO_UNIT = {"", "-", "utc", "iso", "hh:mm:ss", "unix", "epoch"}
 
 
@@ -58,7 +59,7 @@ def find_columns(headings: Sequence[str], units: Sequence[str], options: ReadOpt
         ranked = sorted((r, i) for i, heading in enumerate(headings) if (r := rank(heading, quantity)) is not None)
         if quantity in found or not ranked or ranked[0][1] in found.values():
             continue
-        if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
+        if len(ranked) > 1 and (ranked[0][0] == ranked[1][0] or (ranked[0][0] and quantity in CHANNELS)):
             first, second = (f"{headings[i]!r} (column {i + 1})" for _, i in ranked[:2])
             raise InputError(f"both {first} and {second} could be {quantity}; choose with --columns {quantity}=N,...")
         found[quantity] = ranked[0][1]
@@ -78,7 +79,7 @@ def _named(quantity: str, name: str, headings: Sequence[str]) -> int:
         raise unknown("quantity in --columns:", quantity, QUANTITIES)
     if name.isdecimal():
         if not 1 <= int(name) <= len(headings):
-            raise InputError(f"--columns {quantity}={name}: the file has {len(headings)} columns")
+            raise InputError(f"--columns {quantity}={name}: the columns count from 1 to {len(headings)}")
         return int(name) - 1
     tests: list[Callable[[str], bool]] = [
         lambda heading: heading == name,
@@ -91,6 +92,19 @@ def _named(quantity: str, name: str, headings: Sequence[str]) -> int:
         if matches:
             return matches[0]
     raise unknown("column", name, [h for h in headings if h] or map(str, range(1, len(headings) + 1)))
+
+
+def _refuse_unlikely(quantity: str, column: Column, values: Array) -> None:
+    """Where no unit is stated and the numbers speak against keelcast's own."""
+    values = values[np.isfinite(values)]
+    if len(values) < 2:
+        return
+    if quantity in ("heave", "wave") and np.quantile(np.abs(values - np.median(values)), 0.75) > LARGEST_WAVE:
+        raise InputError(
+            f"{column.heading or quantity!r} is too large for metres; give its unit, as in --units {quantity}=mm"
+        )
+    if quantity == "t" and 30_000 < values[0] < 60_000 and 0 < np.median(np.diff(values)) < 1e-4:
+        raise InputError("its times look like a spreadsheet's days; if so, say --units t=d")
 
 
 def find_factors(
@@ -114,6 +128,8 @@ def find_factors(
         origin, largest = "", float(np.abs(first[quantity][np.isfinite(first[quantity])]).max(initial=0))
         if not unit:
             unit, origin = next(iter(dimension.units)), " (assumed)"
+            if any(each.heading != name for name, each in columns.items()):  # a clean record means what it says
+                _refuse_unlikely(quantity, column, first[quantity])
             own_name = quantity in "".join(split_heading(column.heading)[0]) and not radians
             if dimension is TIME and largest > 1e11:  # Unix time in a smaller unit
                 unit = "ms" if largest < 1e14 else "us" if largest < 1e17 else "ns"

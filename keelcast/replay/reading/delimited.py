@@ -107,7 +107,7 @@ class Table:
         if unnamed or (self._separator == " " and at >= 0 and named != self._width):
             raise InputError(
                 f"the header on line {at + 1} has {named} names, but line {data + 1} has {self._width} cells; "
-                "with a decimal comma, save the file with ';' between the columns"
+                "name every column, and with a decimal comma put ';' between them"
             )
         after = [row for row in rows[at + 1 : data] if wordy(row) and {plain_unit(c) for c in row} & ALL_UNITS]
         self._first = next(

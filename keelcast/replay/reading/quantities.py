@@ -1,15 +1,15 @@
 """The quantities that a recording may hold: their usual names, their units and their Froude scaling."""
 
-import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
-from keelcast.drivers.codecs.messages import KNOT, RAW_KEYS
+from keelcast.drivers.codecs.messages import DEGREES, KNOT, RAW_KEYS
 from keelcast.drivers.frames import GRAVITY
 from keelcast.drivers.record import Record
 
-DEGREES = math.degrees(1)
+LONGEST_HEADING = 200
 
 
 class Dimension(NamedTuple):
@@ -75,9 +75,10 @@ def plain_unit(text: str) -> str:
     return re.sub(r"[\s()\[\]{}^*.]", "", unicodedata.normalize("NFKC", text.replace("º", "°")).lower())
 
 
+@lru_cache(maxsize=1024)
 def split_heading(heading: str) -> tuple[list[str], str]:
     """A column's heading as the words of its name, and its unit: "Heave [mm]", "roll_deg", "t / s"."""
-    heading = unicodedata.normalize("NFKC", heading.replace("º", "°")).lower().strip()
+    heading = unicodedata.normalize("NFKC", heading[:LONGEST_HEADING].replace("º", "°")).lower().strip()
     unit = ""
     if bracket := re.fullmatch(r"(.+?)[(\[{](.*)[)\]}]", heading):
         heading, unit = bracket[1], plain_unit(bracket[2].removeprefix("in "))

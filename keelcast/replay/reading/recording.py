@@ -13,7 +13,7 @@ from typing import IO, cast
 import numpy as np
 
 from keelcast.drivers.codecs.messages import RAW_KEYS
-from keelcast.drivers.frames import Mounting
+from keelcast.drivers.mounting import Mounting
 from keelcast.drivers.record import Record, frames_of, join, part, record_of
 from keelcast.drivers.recorded import holds_samples, segments
 from keelcast.drivers.sample import CHANNELS, Quality
@@ -75,7 +75,7 @@ class Recording:
     def _files(self) -> Iterator[Record]:
         paths = list(filter(holds_samples, segments(self.path))) if self.path.is_dir() else [self.path]
         if not paths:
-            raise InputError("this folder holds no recording of the daemon's; name the files in it, as FOLDER/*.csv")
+            raise InputError("name the files in it, as FOLDER/*.csv, or one input's folder of the recorder, as input-1")
         for done, path in enumerate(paths):
             with ExitStack() as stack:
                 raw = stack.enter_context(path.open("rb"))
@@ -125,13 +125,18 @@ def _converted(
     if stamped:
         columns = columns | {"t": columns["t"]._replace(unit="s")}
     factors: dict[str, float] = {}
-    done = untimed = 0
+    done, untimed, coarse = 0, 0, False
     origin, sensor = None if stamped else 0.0, options.sensor
     for chunk in chunks:
         factors = factors or find_factors(columns, chunk, options, notes)
         chunk = {name: values * (factors[name] * sensor.signs.get(name, 1)) for name, values in chunk.items()}
         rows = len(next(iter(chunk.values())))
-        if "t" not in chunk:
+        if not done and "t" in chunk and np.sum(np.diff(chunk["t"]) == 0) > 0.4 * rows:
+            if options.rate is None:
+                raise InputError("its times are too coarse to tell the samples apart; give the rate with --rate HZ")
+            coarse = True
+            notes.append("its times are too coarse, so samples are timed by --rate")
+        if "t" not in chunk or coarse:
             chunk["t"] = (done + np.arange(rows)) / cast(float, options.rate)
         done += rows
         timed = np.isfinite(chunk["t"])

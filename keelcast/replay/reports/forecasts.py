@@ -126,7 +126,7 @@ def _spectra(stretch: _Stretch, column: int) -> Figure:
         truth = stretch.truths[channel](stretch.issued + stretch.leads[column] + stretch.delay)
         error = np.nan_to_num(stretch.table[:, index, 0, column] - truth)
         for label, colour, series in (("motion", MEASURED, stretch.filled(channel)), ("error", OURS, error)):
-            size = min(len(series), round(20 * stretch.period / stretch.interval))
+            size = min(len(series), max(16, round(20 * stretch.period / stretch.interval)))
             frequency, power = welch(series, 1 / stretch.interval, nperseg=size)
             shown = frequency < 5 / stretch.period
             axis.semilogy(frequency[shown], power[shown] + 1e-15, color=colour, lw=1.2, label=label)
