@@ -9,6 +9,7 @@ from keelcast.forecast.models.base import Model
 from keelcast.forecast.models.catalogue import members, priors
 from keelcast.forecast.plan import LEVEL_SPAN, PAST, Plan
 from keelcast.forecast.readout import Readout
+from keelcast.forecast.swerve import swerved
 from keelcast.forecast.uncertainty import Uncertainty
 from keelcast.identify.vessel import Vessel
 from keelcast.signal.numerics import Array, kernel
@@ -16,10 +17,6 @@ from keelcast.signal.window import Window
 
 SPREAD_MEMORY = 10.0  # periods
 REHEARSAL = 16.0  # periods
-# Real seas have heavy tails, and this is asked of every sample; a value that repeats needs less proof.
-SWERVE_SDS, SWERVE_SDS_IF_REPEATING = 5.5, 3.5
-REPEATING = 1 / 40  # periods
-CHORD = 0.05  # of the motion: the error of a straight line between two knots
 ERROR_PATHS = 160  # kept a quarter period apart
 
 
@@ -46,8 +43,6 @@ class Ensemble:
         self._errors = np.zeros((channels, knots, len(models)))
         self._blend_errors = np.zeros((channels, knots))
         self._scored = np.zeros(knots, bool)
-        self._stuck = max(1, int(REPEATING * plan.period))
-        self._watched = max(2, int(np.sum(plan.knots <= plan.period / 2)))
         self._path_every = max(1, plan.samples(1 / 4) // plan.hop)
         self.error_paths = _stand_in_paths(plan, window)
 
@@ -79,12 +74,9 @@ class Ensemble:
         return True
 
     def swerved(self, now: int, repeats: Array) -> bool:
-        """Whether the path has left those of the last two ticks by more than they could be wrong.
-
-        A value that sticks or steps throws the forecast off long before any error can be scored.
-        """
-        plan, stuck = self.plan, self._stuck
-        return _swerved(self.path, self.level, self._issued, now, plan.hop, plan.knots, self._watched, repeats, stuck)
+        return swerved(
+            self.path, self.level, self._issued, now, self.plan.hop, self.plan.period, self.plan.knots, repeats
+        )
 
     def read(self, readout: Readout, age: int) -> Array:
         return readout.read(self.path, self.level, self.spread, self.sd, self.uncertainty.correlation, age)
@@ -157,26 +149,6 @@ def _combine(
                     forecasts[m, c, k] = level[c] + offset
                 total += weights[c, k, m] * offset
             path[c, PAST + k] = level[c] + total
-
-
-@kernel
-def _swerved(
-    path: Array, level: Array, issued: Array, now: int, hop: int, knots: Array, watched: int, repeats: Array, stuck: int
-) -> bool:
-    for tick in range((now - 1) // hop - 1, (now - 1) // hop + 1):
-        older, j = issued[tick % len(issued)], 0  # NaN where nothing was issued, which compares as false
-        for k in range(watched):
-            lead = knots[k] + now - tick * hop
-            while j + 2 < len(knots) and knots[j + 1] < lead:
-                j += 1
-            share = (lead - knots[j]) / (knots[j + 1] - knots[j])
-            for c in range(len(path)):
-                before = older[-2, c, j] + share * (older[-2, c, j + 1] - older[-2, c, j])
-                sds = SWERVE_SDS_IF_REPEATING if repeats[c] >= stuck else SWERVE_SDS
-                size = max(abs(older[-2, c, j] - level[c]), abs(older[-2, c, j + 1] - level[c]))
-                if abs(path[c, PAST + k] - before) > sds * older[-1, c, j + 1] + CHORD * size:
-                    return True
-    return False
 
 
 @kernel

@@ -19,6 +19,8 @@ from keelcast.signal.spectrum import dominant_period
 
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch")
 STEPS_PER_PERIOD = 7
+# A few regular waves leave a model free to do much as it likes between them. Models at several steps err apart.
+MEMBER_STEPS = (6.0, 7.5, 9.0)
 # In steps. A hull feels a wave before it reaches a probe beside it, so later values count too.
 WAVE_LAGS, FILTER_LAGS = np.arange(-5, 5), np.arange(-42, 15)
 STILL = 0.3  # of the usual wave
@@ -66,11 +68,11 @@ class _Stepped:
         self.whole = (rows + lags[0] >= 0) & (rows + max(1, lags[-1]) < len(inside))
 
 
-def _step_for(runs: Sequence[Run]) -> float:
+def _period_of(runs: Sequence[Run]) -> float:
     periods = [period * run.interval for run in runs if (period := dominant_period(run.record["wave"]))]
     if not periods:
         raise InputError("the wave column holds no waves")
-    return min(periods) / STEPS_PER_PERIOD
+    return min(periods)
 
 
 def _training(runs: Sequence[Run], motions: tuple[str, ...], step: float, lags: Array) -> list[_Stepped]:
@@ -78,36 +80,47 @@ def _training(runs: Sequence[Run], motions: tuple[str, ...], step: float, lags: 
     return [_Stepped(run, motions, step, lags, offset) for run in runs for offset in (0.0, 0.37, 0.71)]
 
 
-class ForcedBody(NamedTuple):
+def _fit_member(runs: Sequence[Run], motions: tuple[str, ...], step: float, mass: Array | None) -> Dynamics:
     """The state is the motion and its last change. The processes give the force, or without a mass the next change."""
+    inertia = identity = np.eye(len(motions))
+    if mass is not None:  # eq. 33, in newtons and newton-metres
+        inertia = mass * [math.radians(1) if name in ("roll", "pitch") else 1.0 for name in motions] / step**2
+    parts = _training(runs, motions, step, WAVE_LAGS)
+    inputs = np.vstack([np.hstack([p.now, p.now - p.before, p.waves])[p.whole] for p in parts])
+    forces = np.vstack([(p.after - 2 * p.now + p.before)[p.whole] for p in parts]) @ inertia.T
+    carry, push = np.kron([[1, 1], [0, 1]], identity), np.tile(np.linalg.inv(inertia), (2, 1))
+    return Dynamics.fit(carry, push, inputs, forces, lambda _: None)
 
+
+class ForcedBody(NamedTuple):
     states: tuple[str, ...]
-    step: float  # s
-    dynamics: Dynamics
+    steps: list[float]  # s
+    members: list[Dynamics]
 
     @classmethod
     def fit(cls, runs: Sequence[Run], motions: tuple[str, ...], mass: Array | None, progress: Progress) -> "ForcedBody":
-        count, step = len(motions), _step_for(runs)
-        inertia = np.eye(count)
-        if mass is not None:  # eq. 33, in newtons and newton-metres
-            if mass.shape != inertia.shape or not (np.linalg.eigvalsh(mass + mass.T) > 0).all():
-                raise InputError(
-                    f"the mass matrix must be positive definite, with a row for each of {', '.join(motions)}"
-                )
-            inertia = mass * [math.radians(1) if name in ("roll", "pitch") else 1.0 for name in motions] / step**2
-        parts = _training(runs, motions, step, WAVE_LAGS)
-        inputs = np.vstack([np.hstack([p.now, p.now - p.before, p.waves])[p.whole] for p in parts])
-        forces = np.vstack([(p.after - 2 * p.now + p.before)[p.whole] for p in parts]) @ inertia.T
-        carry, push = np.kron([[1, 1], [0, 1]], np.eye(count)), np.tile(np.linalg.inv(inertia), (2, 1))
-        return cls(motions, step, Dynamics.fit(carry, push, inputs, forces, progress))
+        if mass is not None and (len(mass) != len(motions) or not (np.linalg.eigvalsh(mass + mass.T) > 0).all()):
+            raise InputError(f"the mass matrix must be positive definite, with a row for each of {', '.join(motions)}")
+        steps, members = [_period_of(runs) / count for count in MEMBER_STEPS], []
+        for step in steps:
+            members.append(_fit_member(runs, motions, step, mass))
+            progress(len(members) / len(steps))
+        return cls(motions, steps, members)
 
     def prepare(self, record: Record) -> Record:
         return prepare_waves(record, self.states)
 
     def predict(self, run: Run) -> Record:
-        stepped = _Stepped(run, self.states, self.step, WAVE_LAGS)
-        start = np.concatenate([stepped.now[0], stepped.now[0] - stepped.before[0]])
-        return self.dynamics.record(self.states, start, stepped.waves, stepped.grid, run.record["t"])
+        """The members' mean. Their disagreement adds to the sd."""
+        runs = []
+        for step, member in zip(self.steps, self.members, strict=True):
+            stepped = _Stepped(run, self.states, step, WAVE_LAGS)
+            start = np.concatenate([stepped.now[0], stepped.now[0] - stepped.before[0]])
+            runs.append(member.record(self.states, start, stepped.waves, stepped.grid, run.record["t"]))
+        stacked = {name: np.array([each[name] for each in runs]) for name in runs[0]}
+        means = {name: stacked[name].mean(axis=0) for name in self.states}
+        variances = {name: np.mean(stacked[f"{name}_sd"] ** 2, axis=0) + stacked[name].var(axis=0) for name in means}
+        return {"t": run.record["t"], **means, **{f"{name}_sd": np.sqrt(v) for name, v in variances.items()}}
 
 
 class WaveFilter(NamedTuple):
@@ -119,7 +132,7 @@ class WaveFilter(NamedTuple):
 
     @classmethod
     def fit(cls, runs: Sequence[Run], motions: tuple[str, ...]) -> "WaveFilter":
-        step = _step_for(runs)
+        step = _period_of(runs) / STEPS_PER_PERIOD
         parts = _training(runs, motions, step, FILTER_LAGS)
         waves, values = np.vstack([p.waves for p in parts]), np.vstack([p.now for p in parts])
         gamma = 100 / np.sum(waves[:, 0] ** 2)  # a ridge of 1 %: a regular wave leaves most taps undetermined
