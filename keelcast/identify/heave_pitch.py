@@ -59,7 +59,7 @@ def identify_heave_pitch(
     couplings = ~np.tile(np.eye(count, dtype=bool), 2)
     wary = [wary_least_squares(rows[:, :-count], rows[:, i - count], noise[i], couplings[i]) for i in range(count)]
     values, sds = _modes(np.array(wary)), bootstrap(lambda weights: _modes(linear(weights)), BLOCKS)
-    sds = np.hypot(sds, (values - _modes(linear())) / 2)
+    sds = np.hypot(sds, values - _modes(linear()))
     modes = {name: estimates(MOST_RELATIVE_SD, values[i], sds[i]) for i, name in enumerate(series.names)}
     forces = columns[-count:] - linear() @ columns[:-count]
     frequencies = np.where(values[:, 0] > 0, values[:, 0], 2 * np.pi / series.period)
