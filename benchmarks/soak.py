@@ -91,6 +91,10 @@ class Soak:
                         values = [v for name in CHANNELS for key in ("mean", "sd") for v in message[name][key]]
                         nans += sum(values) != sum(values)
                         found[index[message["t"]]] = [message["state"] == "ok", *values]
+        # Times repeat after the clock's step, so what is still on its way must not pass for the next hour's.
+        with suppress(TimeoutError):
+            while msgpack.unpackb(self._inbox.recv(4096))["t"] != rows[-1, 0]:
+                pass
         return found, nans
 
 
@@ -111,7 +115,7 @@ def main(hours=24):
             errors.append(np.sqrt(np.nanmean(error[QUIET:] ** 2, axis=0)))
             memory.append(psutil.Process(soak.daemon.process.pid).memory_info().rss / 1e6)
             print(
-                f"hour {hour + 1}: {ok.mean():.1%} ok, {memory[-1]:.0f} MB, errors",
+                f"hour {hour + 1}: {ok.mean():.1%} ok, {wild} wild so far, {memory[-1]:.0f} MB",
                 errors[-1].ravel().round(4),
                 flush=True,
             )
