@@ -2,7 +2,7 @@
 
 import math
 
-from keelcast.drivers.codecs.messages import RAW_KEYS
+from keelcast.drivers.codecs.messages import DEGREES, RAW_KEYS
 from keelcast.drivers.codecs.reading import DAY, Reading, euler_roll
 from keelcast.drivers.codecs.sentences import PASHR_DIALECTS
 from keelcast.drivers.mounting import Mounting
@@ -20,7 +20,7 @@ _VECTORS = {
     "accel_mps2": (RAW_KEYS[:3], 1.0),
     "accel_g": (RAW_KEYS[:3], GRAVITY),
     "gyro_dps": (RAW_KEYS[3:], 1.0),
-    "gyro_radps": (RAW_KEYS[3:], math.degrees(1)),
+    "gyro_radps": (RAW_KEYS[3:], DEGREES),
 }
 MOTION_KEYS = frozenset({*_SURE, *_UNSURE, *_VECTORS} - {"heading_deg"})
 

@@ -8,9 +8,7 @@ import numpy as np
 from keelcast.drivers.record import Record, join, part
 from keelcast.drivers.sample import INPUTS, Quality
 from keelcast.errors import InputError
-from keelcast.signal.clock import nominal_interval
-
-GAP = 2.5  # sampling intervals; nothing is made up across more
+from keelcast.signal.clock import GAP, nominal_interval
 
 
 def cleaned(chunks: Iterator[Record], notes: list[str]) -> Iterator[Record]:

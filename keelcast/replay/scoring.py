@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from keelcast.forecast.scoreboard import Z_90
-from keelcast.signal.clock import nominal_interval
+from keelcast.signal.clock import GAP, nominal_interval
 from keelcast.signal.numerics import Array, kernel
 from keelcast.signal.spline import Spline
 
-GAP = 2.5  # sampling intervals; the truth is not known across more
 EDGE = 8  # samples at the end of a chunk that wait for the next, as a spline is poor there
 
 

@@ -56,7 +56,7 @@ class Publisher:
         output = self._output
         for name in output.channels if sample else ():
             value = getattr(sample, name)
-            if value is not None and abs(value) < 1e3 and math.isfinite(value):
+            if value is not None and abs(value) < 1e3:  # false of NaN too
                 self._measured[name] = value
         motions = {name: getattr(forecast, name) for name in output.channels}
         good = forecast.state == "ok" and all(motion is not None for motion in motions.values())

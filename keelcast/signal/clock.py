@@ -8,6 +8,7 @@ import numpy as np
 from keelcast.signal.numerics import Array
 
 SLIP = 0.75  # intervals by which a stamp may miss its slot and still be jitter
+GAP = 2.5  # intervals; a recording is not interpolated across more
 PHASE_GAIN = 0.02
 RATE_BLOCK = 32
 RATE_TOLERANCE = 0.12
